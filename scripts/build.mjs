@@ -22,6 +22,13 @@ const DIST = join(ROOT, 'dist');
  */
 const ONNX_WEB = { module: 'ort-web.mjs', files: ['ort-wasm-simd-threaded.mjs', 'ort-wasm-simd-threaded.wasm'] };
 
+/** Each has an entry in package.json's `imports`. `shared` is what it imports from outside its folder. */
+const ASSEMBLY_MODULES = [
+  { name: 'column-kernels', folder: 'src/core/kernels/assembly', shared: ['../protocol.ts'] },
+  { name: 'csv-scanner', folder: 'src/connectors/filesystem/csv/assembly', shared: ['../scan-protocol.ts'] },
+  { name: 'forest-kernel', folder: 'src/models/onnx/compiled/assembly', shared: ['../forest-protocol.ts'] },
+];
+
 /** @type {import('esbuild').Plugin} */
 const onnxWebFromDist = {
   name: 'onnxruntime-web from dist',
@@ -116,14 +123,8 @@ function writeDist(files) {
 
 const { values } = parseArgs({ options: { 'no-types': { type: 'boolean' } } });
 const { scriptName, files } = await bundle();
-files.set(
-  'csv-scanner.wasm',
-  await compileAssembly(ROOT, 'src/connectors/filesystem/csv/assembly', ['../scan-protocol.ts']),
-);
-files.set(
-  'forest-kernel.wasm',
-  await compileAssembly(ROOT, 'src/models/onnx/compiled/assembly', ['../forest-protocol.ts']),
-);
+for (const { name, folder, shared } of ASSEMBLY_MODULES)
+  files.set(`${name}.wasm`, await compileAssembly(ROOT, folder, shared));
 writeDist(files);
 writeCodeCache(DIST, scriptName);
 if (!values['no-types']) writeDeclarations(ROOT, DIST);

@@ -2,6 +2,7 @@
 
 import type { Column } from './column.js';
 import type { Check, Formula } from './formula.js';
+import type { SlotOp } from './kernels/protocol.js';
 import type { RowFault } from './rejects.js';
 import type { Schema, SqlType } from './types.js';
 import type { Value } from './value.js';
@@ -83,23 +84,30 @@ export interface AwaitContext extends Pick<KernelContext, 'length' | 'fail'> {
   readonly signal: AbortSignal;
 }
 
-/** One number of a vector, as a JavaScript expression over one of a loop's inputs. It may use `t` as a scratch variable. */
-export interface SlotCode {
-  readonly input: number;
-  readonly code: string;
-  /** Code that is true where the slot is not NULL, which is where its input is not. Absent if it is never NULL. */
-  readonly present?: string;
+export interface SlotStep {
+  readonly op: SlotOp;
+  readonly a: number;
+  readonly b?: number;
 }
 
-/** A feature function as code for each slot, so that a tree of them becomes one loop with no vectors in between. */
+/** One number of a vector: that of a column, after some steps. It is NULL where the column is, unless a step fills it. */
+export interface Slot {
+  readonly input: number;
+  readonly steps: readonly SlotStep[];
+}
+
+/** The numbers of a column, or with a `table`, the entries that they point to. */
+export interface SlotSource {
+  readonly column: Column;
+  readonly table?: Float64Array;
+}
+
+/** A feature function as steps for each slot, so that a tree of them becomes one program with no vectors in between. */
 export interface Slots {
-  /** Computes an INT column, such as the position of a category, which stands for all the arguments in `code`. */
-  readonly prepare?: (args: readonly Column[], context: KernelContext) => Column;
-  /**
-   * The slots of the result, of which a number has one. `arg` gives those of an argument. `constant` gives the code for a
-   * value, which must never be in the text itself. It must compute exactly what `evaluate` does.
-   */
-  code(arg: (index: number) => readonly SlotCode[], constant: (value: number) => string): readonly SlotCode[];
+  /** Computes numbers from the first argument, such as the positions of categories, which stand for it in `from`. */
+  readonly prepare?: (column: Column, context: KernelContext) => SlotSource;
+  /** The slots of the result, of which a number has one, from those of the arguments. They equal what `evaluate` gives. */
+  from(arg: (index: number) => readonly Slot[]): readonly Slot[];
 }
 
 /**

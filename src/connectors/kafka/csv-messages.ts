@@ -85,7 +85,8 @@ export function decodeCsv(dialect: Dialect, fields: Schema, wanted: readonly num
 
   const point = dialect.decimal === ',' ? NO_BYTE : '.'.charCodeAt(0);
   const scans = present.length >= LEAST_SCANNED_ROWS && valid && canScan(dialect);
-  const scanner = scans ? new Scanner({ dialect, inferred: false, point, fillers, slowField }, all) : undefined;
+  const scanner = scans ? new Scanner({ dialect, inferred: false, point, fillers, slowField }, capacity) : undefined;
+  scanner?.copy(bytes);
   for (let plainUntil = 0; state.line < present.length; state.at = stops[state.line++]) {
     if (scanner) {
       plainUntil = Math.max(plainUntil, state.line);
@@ -103,6 +104,8 @@ export function decodeCsv(dialect: Dialect, fields: Schema, wanted: readonly num
       if (!dialect.ignoreParseErrors) messages.reject(present[state.line], fault);
     }
   }
+  // If a bad row has ended the loop, the module is not given back, and the next scanner makes its own.
+  scanner?.close();
   return {
     batch: { length: state.rows, columns: outputs.map((filler) => filler.finish(state.rows)) },
     records: Array.from(state.lines.subarray(0, state.rows), (line) => present[line]),

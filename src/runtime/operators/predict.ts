@@ -2,9 +2,10 @@
 
 import { type Batch, sliceBatch, takeBatch } from '../../core/batch.js';
 import { type Column, sharedSequence } from '../../core/column.js';
-import { gather, rowsWhere, sliceColumn, takeColumn } from '../../core/column-select.js';
+import { gather, rowsWhere, sliceColumn } from '../../core/column-select.js';
 import { asEngineError } from '../../core/errors.js';
 import type { AwaitContext, BoundScalar } from '../../core/function.js';
+import { allValid, keepRows, markedRows } from '../../core/kernels/rows.js';
 import { Lease } from '../../core/lease.js';
 import { FailedRun, type ModelSpec, type RunContext } from '../../core/model.js';
 import { BadValue } from '../../core/rejects.js';
@@ -90,7 +91,7 @@ export function predictOperator(step: PredictStep, { registry, models }: ThreadR
       usable[row] = 0;
     };
     const scoreOnly = (mask: Uint8Array): void => {
-      usable = usable ? usable.map((flag, row) => flag & mask[row]) : mask.slice();
+      usable = usable ? (allValid([usable, mask]) as Uint8Array) : mask.slice();
     };
     const columns = args.map((arg, i) => {
       const faults: InputFaults = {
@@ -118,8 +119,11 @@ export function predictOperator(step: PredictStep, { registry, models }: ThreadR
     });
     for (let i = 0; !whole.clean && i < rows.length; i++) if (whole.hasFailed(rows[i])) drop(i);
     if (!usable) return { rows, columns };
-    const kept = rowsWhere(usable);
-    return { rows: gather(rows, kept), columns: columns.map((column) => takeColumn(column, kept)) };
+    const kept = markedRows(usable);
+    return {
+      rows: frame === whole ? kept : gather(rows, kept),
+      columns: columns.map((column) => keepRows(column, kept)),
+    };
   }
 
   /** When the model refuses a run, its halves are tried, until the rows to blame stand alone. */

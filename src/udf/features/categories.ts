@@ -5,12 +5,12 @@ import { type Column, valueReader } from '../../core/column.js';
 import { InferQLError } from '../../core/errors.js';
 import { escapeControls, formatValue, quoteData } from '../../core/format-value.js';
 import { apply, type Check, type Formula, positionIn } from '../../core/formula.js';
-import type { CallInfo, Fit, KernelContext } from '../../core/function.js';
+import type { CallInfo, Fit, KernelContext, SlotSource } from '../../core/function.js';
 import { listNames } from '../../core/names.js';
 import { arrayOf, elementTypeOf, FLOAT, isList, isNumeric, type SqlType, typeName } from '../../core/types.js';
 import { compareValues, type Value } from '../../core/value.js';
 import { argumentMismatch, checkArity } from '../signature.js';
-import { CategoryLookup, MISSING, type Positions, UNSEEN } from './category-lookup.js';
+import { CategoryLookup, MISSING, type Positions, positionColumn, UNSEEN } from './category-lookup.js';
 import { constantArgument, keptOptions, nothingToFit } from './feature.js';
 import { VALUE_COUNTS } from './value-counts.js';
 
@@ -35,6 +35,8 @@ export interface Categories {
   readonly argumentTypes: readonly SqlType[];
   /** Each row's position, or MISSING. An unseen value takes `unseenAs`; without that its row fails. */
   positionsOf(column: Column, context: KernelContext, unseenAs?: number): Positions;
+  /** The same for the slots of a vector. */
+  sourceOf(column: Column, context: KernelContext, unseenAs?: number): SlotSource;
   /** The same for a model file, with NULL for MISSING. */
   formulaOf(x: Formula, check: Check, unseenAs?: number): Formula;
 }
@@ -121,6 +123,11 @@ export function givenCategories(name: string, call: CallInfo, leniency: string, 
       const unseen = apply('less', position, 0);
       if (unseenAs === undefined) check(unseen, `${label} has a category that ${name} does not know`);
       return apply('choose', unseen, unseenAs ?? Number.NaN, position);
+    },
+    sourceOf(column, context, unseenAs) {
+      return (
+        lookup.tableOf(column, unseenAs) ?? { column: positionColumn(this.positionsOf(column, context, unseenAs)) }
+      );
     },
     positionsOf(column, context, unseenAs) {
       const found = lookup.positionsOf(column);

@@ -1,4 +1,5 @@
 /** Finds the position of each row's value in a list of categories. */
+
 import {
   type Column,
   type Dictionary,
@@ -10,6 +11,8 @@ import {
   valueReader,
 } from '../../core/column.js';
 import { dictionaryOf } from '../../core/column-build.js';
+import type { SlotSource } from '../../core/function.js';
+import { MOST_TABLE_ENTRIES } from '../../core/kernels/protocol.js';
 import { batchArray } from '../../core/lease.js';
 import { INT } from '../../core/types.js';
 import type { Value } from '../../core/value.js';
@@ -114,26 +117,46 @@ export class CategoryLookup {
     return { positions, complete: validity === null && column.layout === 'text' && !this.#hasUnseen };
   }
 
-  #ofText({ codes, dictionary }: TextColumn): Int32Array {
+  /** Text with few entries as its codes and the position of each, which spares a pass over the rows. */
+  tableOf(column: Column, unseenAs: number | undefined): SlotSource | undefined {
+    if (column.layout !== 'text') return undefined;
+    const { codes, dictionary, validity } = column;
+    const entries = dictionarySize(dictionary);
+    if (entries > MOST_TABLE_ENTRIES || entries > codes.length) return undefined;
+    const byCode = this.#byCodeFor(dictionary);
+    const table = new Float64Array(entries);
+    for (let code = 0; code < entries; code++) {
+      if (byCode[code] === NOT_LOOKED_UP) this.#lookUpEntry(dictionary, code);
+      if (byCode[code] !== UNSEEN) table[code] = byCode[code];
+      else if (unseenAs === undefined) return undefined;
+      else table[code] = unseenAs;
+    }
+    return { column: fixedColumn(INT, codes, validity), table };
+  }
+
+  #byCodeFor(dictionary: Dictionary): Int32Array {
     if (dictionary !== this.#dictionary) {
       this.#dictionary = dictionary;
       this.#byCode = new Int32Array(dictionarySize(dictionary)).fill(NOT_LOOKED_UP);
       this.#hasUnseen = false;
     }
-    const byCode = this.#byCode;
-    const positions = batchArray(Int32Array, codes.length);
+    return this.#byCode;
+  }
+
+  #lookUpEntry(dictionary: Dictionary, code: number): void {
     this.#texts ??= new TextTable(this.categories as readonly string[]);
-    const entry = entryReader(dictionary, 0);
-    for (
-      let row = lookUp(codes, byCode, positions, 0);
-      row < codes.length;
-      row = lookUp(codes, byCode, positions, row)
-    ) {
-      const exact = this.#texts.positionOf(dictionary, codes[row]);
-      byCode[codes[row]] =
-        exact !== UNSEEN || this.#trimmed.size === 0 ? exact : (this.#trimmed.get(entry(codes[row]).trim()) ?? UNSEEN);
-      this.#hasUnseen ||= byCode[codes[row]] === UNSEEN;
-    }
+    let position = this.#texts.positionOf(dictionary, code);
+    if (position === UNSEEN && this.#trimmed.size > 0)
+      position = this.#trimmed.get(entryReader(dictionary, 0)(code).trim()) ?? UNSEEN;
+    this.#byCode[code] = position;
+    this.#hasUnseen ||= position === UNSEEN;
+  }
+
+  #ofText({ codes, dictionary }: TextColumn): Int32Array {
+    const byCode = this.#byCodeFor(dictionary);
+    const positions = batchArray(Int32Array, codes.length);
+    for (let row = lookUp(codes, byCode, positions, 0); row < codes.length; row = lookUp(codes, byCode, positions, row))
+      this.#lookUpEntry(dictionary, codes[row]);
     return positions;
   }
 

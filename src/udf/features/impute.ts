@@ -5,6 +5,7 @@ import { concatColumns, takeColumn } from '../../core/column-select.js';
 import { InferQLError } from '../../core/errors.js';
 import { apply, missing, numbers } from '../../core/formula.js';
 import type { BoundScalar, CallInfo, Fit, Slots } from '../../core/function.js';
+import { SlotOp } from '../../core/kernels/protocol.js';
 import { isFloating, isList, isNumeric } from '../../core/types.js';
 import { compareValues, type Value } from '../../core/value.js';
 import { choiceOption, invalidOption } from '../call-options.js';
@@ -61,10 +62,7 @@ function bindFitted(call: CallInfo): BoundScalar {
 }
 
 function filledSlots(call: CallInfo, fills: ArrayLike<number>): Slots | undefined {
-  return eachSlot(call, ({ input, code, present = 'true' }, slot, constant) => ({
-    input,
-    code: `(t = ${code}, t === t && ${present} ? t : ${constant(fills[slot])})`,
-  }));
+  return eachSlot(call, (slot) => [{ op: SlotOp.Fill, a: fills[slot] }]);
 }
 
 function bindVector(call: CallInfo): BoundScalar {

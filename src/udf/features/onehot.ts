@@ -1,10 +1,11 @@
 import type { Validity } from '../../core/column.js';
 import { numbers, same, unlessMissing } from '../../core/formula.js';
+import { SlotOp } from '../../core/kernels/protocol.js';
 import { vectorOf } from '../../core/types.js';
 import { choiceOption } from '../call-options.js';
 import { vectorBuilder } from '../numbers.js';
 import { checkCategoryCall, fitCategories, givenCategories } from './categories.js';
-import { MISSING, positionColumn } from './category-lookup.js';
+import { MISSING } from './category-lookup.js';
 import { feature, fittedForm } from './feature.js';
 
 const NAME = 'ONEHOT';
@@ -67,10 +68,10 @@ export const ONEHOT = feature({
       },
       derivation: unknown === 'error' ? undefined : 'encoded',
       slots: {
-        prepare: ([column], context) => positionColumn(categories.positionsOf(column, context, unseenAs)),
-        code(arg) {
-          const [x] = arg(0);
-          return kept.map((position) => ({ ...x, code: `((${x.code} === ${position}) | 0)` }));
+        prepare: (column, context) => categories.sourceOf(column, context, unseenAs),
+        from(arg) {
+          const [{ input }] = arg(0);
+          return kept.map((position) => ({ input, steps: [{ op: SlotOp.Equals, a: position }] }));
         },
       },
       evaluate([column], context) {

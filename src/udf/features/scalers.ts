@@ -2,6 +2,7 @@
 
 import { apply, greatest, least, numbers, unlessMissing } from '../../core/formula.js';
 import type { BoundScalar, CallInfo, Fit } from '../../core/function.js';
+import { SlotOp } from '../../core/kernels/protocol.js';
 import { INT } from '../../core/types.js';
 import { booleanOption, rangeOption } from '../call-options.js';
 import { asDoubles, holdsNumbers } from '../numbers.js';
@@ -56,12 +57,10 @@ function bindLinear(
   return {
     ...bound,
     derivation: 'monotone',
-    slots: eachSlot(call, (x, slot, constant) => {
-      const value = `(${x.code} * ${constant(factors[slot])} + ${constant(offsets[slot])})`;
-      if (low === -Infinity && high === Infinity) return { ...x, code: value };
-      const [from, to] = [constant(low), constant(high)];
-      return { ...x, code: `(t = ${value}, t < ${from} ? ${from} : t > ${to} ? ${to} : t)` };
-    }),
+    slots: eachSlot(call, (slot) => [
+      { op: SlotOp.MultiplyAndAdd, a: factors[slot], b: offsets[slot] },
+      ...(low === -Infinity && high === Infinity ? [] : [{ op: SlotOp.Clamp, a: low, b: high }]),
+    ]),
     formula([x]) {
       const value = apply('add', apply('multiply', x, numbers(factors)), numbers(offsets));
       return low === -Infinity ? value : least(greatest(value, low), high);
@@ -180,10 +179,7 @@ export const BINARIZE = feature({
         if (!Number.isNaN(flags[i])) flags[i] = flags[i] > thresholds[i % thresholds.length] ? 1 : 0;
       return { values: flags, validity };
     });
-    const slots = eachSlot(call, (x, slot, constant) => ({
-      ...x,
-      code: `(t = ${x.code}, t === t ? +(t > ${constant(thresholds[slot])}) : t)`,
-    }));
+    const slots = eachSlot(call, (slot) => [{ op: SlotOp.IsAbove, a: thresholds[slot] }]);
     return { ...bound, slots, formula: ([x]) => unlessMissing(apply('less', numbers(thresholds), x), x) };
   },
 });

@@ -10,9 +10,10 @@ import type {
   CallInfo,
   Constant,
   KernelContext,
-  SlotCode,
+  SlotStep,
   Slots,
 } from '../../core/function.js';
+import { SlotOp } from '../../core/kernels/protocol.js';
 import { arrayOf, DOUBLE, isList, type SqlType } from '../../core/types.js';
 import { constantNumbers } from '../call-options.js';
 import {
@@ -133,13 +134,10 @@ export function bindSlotwise(
   };
 }
 
-/** Code that makes each slot from that slot of the first argument, if its size is known. */
-export function eachSlot(
-  call: CallInfo,
-  map: (x: SlotCode, slot: number, constant: (value: number) => string) => SlotCode,
-): Slots | undefined {
+/** Makes each slot from that slot of the first argument, if its size is known. */
+export function eachSlot(call: CallInfo, stepsOf: (slot: number) => readonly SlotStep[]): Slots | undefined {
   if (sizeOf(call.args[0]) === undefined) return undefined;
-  return { code: (arg, constant) => arg(0).map((x, slot) => map(x, slot, constant)) };
+  return { from: (arg) => arg(0).map(({ input, steps }, slot) => ({ input, steps: [...steps, ...stepsOf(slot)] })) };
 }
 
 /** It divides, as a product with the reciprocal rounds differently and can send a row down another branch of a tree. */
@@ -173,10 +171,7 @@ export function bindShifted(
   }));
   return {
     ...bound,
-    slots: eachSlot(call, (x, slot, constant) => ({
-      ...x,
-      code: `((${x.code} - ${constant(shifts[slot])}) / ${constant(divisors[slot])})`,
-    })),
+    slots: eachSlot(call, (slot) => [{ op: SlotOp.ShiftAndDivide, a: shifts[slot], b: divisors[slot] }]),
     derivation: 'monotone',
     formula: ([x]) => apply('divide', apply('subtract', x, numbers(shifts)), numbers(divisors)),
   };

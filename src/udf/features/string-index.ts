@@ -31,6 +31,7 @@ export const STRING_INDEX = feature({
       categorical: true,
       learnt: () => ({ categories: constantArgument(NAME, call, 1, 'categories') }),
       formula: ([x], check) => categories.formulaOf(x, check, unseenAs),
+      slots: { prepare: (column, context) => categories.sourceOf(column, context, unseenAs), from: (arg) => arg(0) },
       evaluate: ([column], context) => positionColumn(categories.positionsOf(column, context, unseenAs)),
     };
   },

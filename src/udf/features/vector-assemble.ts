@@ -171,7 +171,7 @@ export const VECTOR_ASSEMBLE = feature({
       argumentTypes,
       formula: (parts) => apply('concat', ...parts),
       derivation: 'joined',
-      slots: { code: (arg) => args.flatMap((_, index) => arg(index)) },
+      slots: { from: (arg) => args.flatMap((_, index) => arg(index)) },
       evaluate(columns, context) {
         const { length } = context;
         const parts = columns.map((column, index) => partAt(column, index, context));

@@ -21,7 +21,7 @@ function conversion(kind: ListType['kind'], description: Description): ScalarFun
         formula: ([x]) => x,
         evaluate: ([column]) => ({ ...column, type }),
         derivation: 'joined',
-        slots: { code: (arg) => arg(0) },
+        slots: { from: (arg) => arg(0) },
       };
     },
   });

@@ -1,6 +1,5 @@
-/** Loads the compiled form of `assembly/`, once for each thread. V8 shares the machine code of equal bytes among threads. */
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+/** Lends instances of the compiled form of `assembly/`. Each open split has its own, as the file is read into its memory. */
+import { instantiate } from '../../../core/kernels/kernel-memory.js';
 import { NULL_WORD_BYTES } from './field-value.js';
 import { type Kind, MOST_POWER } from './scan-protocol.js';
 
@@ -12,7 +11,6 @@ interface Place {
 /** The exports of `assembly/index.ts`, which describes them. */
 export interface ScanModule {
   readonly memory: { readonly buffer: ArrayBuffer };
-  readonly input: Place;
   readonly nullLiteral: Place;
   readonly starts: Place;
   readonly lines: Place;
@@ -22,8 +20,10 @@ export interface ScanModule {
   setLongPower(power: number, leadingBits: bigint, exponent: number): void;
   addNullWord(word: number, length: number): void;
   setDialect(delimiter: number, quote: number, point: number, switches: number): void;
-  layOut(length: number, literalLength: number, width: number, rows: number): void;
+  layOut(literalLength: number, width: number, rows: number): void;
   addColumn(field: number, kind: Kind, most: number, scale: number): number;
+  placeInput(length: number): number;
+  endInput(end: number, filled: number): void;
   setFirstCode(position: number, code: number): void;
   scan(start: number, stop: number, line: number, rows: number): number;
   deferredCount(): number;
@@ -31,17 +31,11 @@ export interface ScanModule {
   packText(position: number, firstOffset: number): number;
 }
 
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { readonly exports: ScanModule };
-};
-
 /** Enough binary places for the smallest power of ten to have 64 significant bits. */
 const FRACTION_BITS = 64 + 4 * MOST_POWER;
 
-function instantiate(): ScanModule {
-  const bytes = readFileSync(createRequire(import.meta.url).resolve('#csv-scanner'));
-  const module = new WebAssembly.Instance(new WebAssembly.Module(bytes)).exports;
+function load(): ScanModule {
+  const module = instantiate<ScanModule>('#csv-scanner');
   const one = 1n << BigInt(FRACTION_BITS);
   for (let power = -MOST_POWER; power <= MOST_POWER; power++) {
     const scaled = power < 0 ? one / 10n ** BigInt(-power) : one * 10n ** BigInt(power);
@@ -54,9 +48,16 @@ function instantiate(): ScanModule {
   return module;
 }
 
-let loaded: ScanModule | undefined;
+/** A worker has two tasks at a time. An instance that long or wide rows have swollen is not kept. */
+const MOST_SPARE_MODULES = 2;
+const MOST_KEPT_BYTES = 2 ** 25;
 
-export function scanModule(): ScanModule {
-  loaded ??= instantiate();
-  return loaded;
+const spare: ScanModule[] = [];
+
+export function borrowScanModule(): ScanModule {
+  return spare.pop() ?? load();
+}
+
+export function returnScanModule(module: ScanModule): void {
+  if (spare.length < MOST_SPARE_MODULES && module.memory.buffer.byteLength <= MOST_KEPT_BYTES) spare.push(module);
 }

@@ -3,10 +3,10 @@
  * slower. A field in an unusual spelling comes back to the slow path, and an unusual row is left to the record reader.
  */
 import type { SqlType } from '../../../core/types.js';
-import type { Lines } from '../text/line-window.js';
+import type { LineWindow } from '../text/line-window.js';
 import type { ColumnFiller } from './column-filler.js';
 import type { Dialect } from './dialect.js';
-import { type ScanModule, scanModule } from './scan-module.js';
+import { borrowScanModule, returnScanModule, type ScanModule } from './scan-module.js';
 import {
   ALLOW_COMMENTS,
   ALLOW_TRAILING_DELIMITER,
@@ -83,32 +83,56 @@ interface Output {
   readonly values: number;
 }
 
-/** The scanner whose window and columns the thread's module holds. */
-let holder: object | undefined;
-
 export class Scanner {
-  readonly #module: ScanModule = scanModule();
-  #token = {};
-  #outputs: Output[] = [];
-  /** The place in the module's memory that stands for the window's start. */
+  readonly #module: ScanModule = borrowScanModule();
+  readonly #outputs: Output[] = [];
+  /** The place in the module's memory of the window's start. */
   #base = 0;
   /** The rows after a bad one are read in vain, so fewer are read at a time while bad ones are frequent. */
   #stride = Infinity;
 
+  /** No batch will have more than `mostRows`. */
   constructor(
     private readonly plan: ScanPlan,
-    private readonly window: Lines,
-  ) {}
+    mostRows: number,
+  ) {
+    const { dialect, fillers } = plan;
+    const module = this.#module;
+    const literal = Buffer.from(dialect.nullLiteral ?? '');
+    module.setDialect(dialect.delimiter.charCodeAt(0), dialect.quote, plan.point, switchesOf(plan));
+    module.layOut(literal.length || -1, fillers.length, mostRows);
+    fillers.forEach((filler, field) => {
+      if (!filler) return;
+      const kind = kindOf(filler.type, dialect);
+      this.#outputs.push({ filler, kind, values: module.addColumn(field, kind, filler.most, filler.scale) });
+    });
+    new Uint8Array(module.memory.buffer).set(literal, module.nullLiteral.value);
+  }
 
-  /** To be called when the window has moved. */
-  forgetWindow(): void {
-    this.#token = {};
+  /** Moves the window, whose bytes then lie in the module's memory until the next move or `close`. */
+  load(window: LineWindow, position: number, length: number): void {
+    window.load(position, length, (bytes) => this.#room(bytes));
+    this.#module.endInput(this.#base + window.end, this.#base + window.filled);
+  }
+
+  /** Takes whole lines that have been read already. */
+  copy(lines: Uint8Array): void {
+    this.#room(lines.length).set(lines);
+    this.#module.endInput(this.#base + lines.length, 0);
+  }
+
+  #room(bytes: number): Buffer {
+    this.#base = this.#module.placeInput(bytes);
+    return Buffer.from(this.#module.memory.buffer, this.#base, bytes);
+  }
+
+  close(): void {
+    returnScanModule(this.#module);
   }
 
   /** Reads rows that start before `stop`, until the batch is full or a row is unusual. */
   scan(state: ScanState, stop: number): void {
     while (state.at < stop && state.rows < state.lines.length) {
-      if (holder !== this.#token) this.#load(state);
       const scanned = this.#scanRun(state, stop);
       if (scanned === 0) return;
       const rows = this.#readDeferred(state.rows, scanned);
@@ -121,27 +145,6 @@ export class Scanner {
       this.#stride = 2 * (rows < scanned ? rows + 1 : this.#stride);
       if (rows < scanned) return;
     }
-  }
-
-  /** A split's later batches are never larger than its earlier ones, so the room that this makes suits them too. */
-  #load({ at, lines }: ScanState): void {
-    const { plan, window } = this;
-    const { dialect, fillers } = plan;
-    const module = this.#module;
-    const literal = Buffer.from(dialect.nullLiteral ?? '');
-    module.setDialect(dialect.delimiter.charCodeAt(0), dialect.quote, plan.point, switchesOf(plan));
-    module.layOut(window.end - at, literal.length || -1, fillers.length, lines.length);
-    this.#outputs = [];
-    fillers.forEach((filler, field) => {
-      if (!filler) return;
-      const kind = kindOf(filler.type, dialect);
-      this.#outputs.push({ filler, kind, values: module.addColumn(field, kind, filler.most, filler.scale) });
-    });
-    const bytes = new Uint8Array(module.memory.buffer);
-    bytes.set(literal, module.nullLiteral.value);
-    bytes.set(window.bytes.subarray(at, window.end), module.input.value);
-    this.#base = module.input.value - at;
-    holder = this.#token;
   }
 
   /** Scans some rows and copies them into the fillers. */

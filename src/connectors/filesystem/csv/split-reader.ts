@@ -50,6 +50,7 @@ export interface CsvWork {
 
 export function* readSplit({ work, continues, startAt }: Split<CsvWork>, context: ReadContext): Generator<Batch> {
   let window: LineWindow | undefined;
+  let reader: SplitReader | undefined;
   let start = startAt ?? work.start;
   try {
     try {
@@ -58,13 +59,15 @@ export function* readSplit({ work, continues, startAt }: Split<CsvWork>, context
     } finally {
       if (continues) context.begin(start);
     }
-    const reader = new SplitReader(work, window, context, start, continues ? 0 : work.linesAbove);
+    reader = new SplitReader(work, window, context, start, continues ? 0 : work.linesAbove);
+    const read = reader.readBatch.bind(reader);
     while (reader.position < work.end) {
-      const batch = context.lease?.during(() => reader.readBatch()) ?? reader.readBatch();
+      const batch = context.lease?.during(read) ?? read();
       if (batch.length > 0) yield batch;
     }
     context.end(reader.position, reader.state.line);
   } finally {
+    reader?.close();
     window?.close();
   }
 }
@@ -114,7 +117,7 @@ class SplitReader {
       fillers: this.fillers,
       slowField: this.slowField.bind(this),
     };
-    this.scanner = work.compile && canScan(dialect) ? new Scanner(plan, window) : undefined;
+    this.scanner = work.compile && canScan(dialect) ? new Scanner(plan, this.capacity()) : undefined;
   }
 
   /** The start of the next row in the file. */
@@ -144,6 +147,10 @@ class SplitReader {
     };
   }
 
+  close(): void {
+    this.scanner?.close();
+  }
+
   private slowField(field: number, start: number, row: number): boolean {
     const { record } = this;
     record.reset();
@@ -165,9 +172,10 @@ class SplitReader {
     const partial = window.filled - this.state.at;
     if (partial >= maxRecordBytes) throw recordTooLong(work.file, position, maxRecordBytes);
     const usual = Math.min(work.chunkBytes, work.end - position + OVERHANG_BYTES);
-    window.load(position, Math.min(Math.max(usual, partial * 4), maxRecordBytes));
+    const length = Math.min(Math.max(usual, partial * 4), maxRecordBytes);
+    if (this.scanner) this.scanner.load(window, position, length);
+    else window.load(position, length);
     this.state.at = 0;
-    this.scanner?.forgetWindow();
     const lines = window.bytes.subarray(0, window.end);
     this.valid = isUtf8(lines);
     this.scannable =

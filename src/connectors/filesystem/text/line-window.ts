@@ -27,16 +27,20 @@ export class LineWindow implements Lines {
   filled = 0;
   final = false;
   readonly #reader: RangeReader;
+  #own: Buffer;
 
   constructor(readonly file: DataFile) {
     this.#reader = openReader(file);
+    this.#own = spare;
     this.bytes = spare;
     spare = NO_BYTES;
   }
 
-  load(position: number, length: number): void {
+  /** `room` gives a buffer of the size asked for, to be used in place of the window's own. */
+  load(position: number, length: number, room?: (bytes: number) => Buffer): void {
     const wanted = Math.max(0, Math.min(length, this.file.size - position));
-    if (this.bytes.length <= wanted) this.bytes = Buffer.allocUnsafeSlow(wanted + 1);
+    if (!room && this.#own.length <= wanted) this.#own = Buffer.allocUnsafeSlow(wanted + 1);
+    this.bytes = room?.(wanted + 1) ?? this.#own;
     this.#reader.read(this.bytes, position, wanted);
     this.position = position;
     this.filled = wanted;
@@ -50,7 +54,7 @@ export class LineWindow implements Lines {
 
   close(): void {
     this.#reader.close();
-    if (this.bytes.length <= MOST_KEPT_BYTES) spare = this.bytes;
+    if (this.#own.length <= MOST_KEPT_BYTES) spare = this.#own;
   }
 }
 

@@ -1,7 +1,7 @@
 /** Writes a forest into the kernel's memory, as the records of `assembly/records.ts`. */
 import { below, eachNode, type Forest, type Interval, LEAF } from './forest.js';
+import type { ForestMemory } from './forest-kernel.js';
 import { BLOCK_ROWS, Combine, NAN_GOES_RIGHT, NODE_BYTES, TESTS_MEMBERSHIP } from './forest-protocol.js';
-import type { KernelMemory } from './kernel-memory.js';
 
 /** An exit's number is a byte. */
 const MOST_EXITS = 256;
@@ -48,7 +48,7 @@ class ForestWriter {
 
   constructor(
     private readonly forest: Forest,
-    private readonly memory: KernelMemory,
+    private readonly memory: ForestMemory,
     private readonly Weights: Float32ArrayConstructor | Float64ArrayConstructor,
   ) {
     const { length } = forest.column;
@@ -116,7 +116,7 @@ class ForestWriter {
       table[ranks] = LEAST_BYTE + nanRight * CUTS_PER_PLANE;
       planes.set(key, { table, nodes: [node] });
     }
-    const tables = new Int8Array(planes.size * (ranks + 1));
+    const tables = new Uint8Array(planes.size * (ranks + 1));
     const start = memory.reserve(planes.size * BLOCK_ROWS);
     [...planes.values()].forEach((plane, i) => {
       tables.set(plane.table, i * (ranks + 1));
@@ -198,7 +198,7 @@ class ForestWriter {
 /** Gives the addresses of the forest's record and of its totals. `placeOf` says where in a row a column's value is. */
 export function layOutForest(
   forest: Forest,
-  memory: KernelMemory,
+  memory: ForestMemory,
   Weights: Float32ArrayConstructor | Float64ArrayConstructor,
   placeOf: (column: number) => number,
 ): { forest: number; totals: number } {

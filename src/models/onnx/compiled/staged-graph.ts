@@ -3,9 +3,9 @@ import { makeValue, sliceGraph } from '../graph.js';
 import { changed, decodeModel, encodeModel, type GraphProto } from '../proto.js';
 import type { Runtime, Tensor } from '../runtime.js';
 import type { Forest } from './forest.js';
+import { type ForestMemory, forestMemory } from './forest-kernel.js';
 import { emptyTotal, layOutForest } from './forest-layout.js';
 import { BLOCK_ROWS } from './forest-protocol.js';
-import { KernelMemory } from './kernel-memory.js';
 import type { Kernel } from './kernels.js';
 import { linearScorer } from './linear.js';
 import { type Floats, finishForest, type Scores, UNLABELLED } from './scores.js';
@@ -33,7 +33,7 @@ const LEAST_ROWS_FOR_STEPS = 12;
 function forestScorer(
   { element, transform, labels }: Kernel,
   forest: Forest,
-  memory: KernelMemory,
+  memory: ForestMemory,
   width: number,
   placeOf: (column: number) => number,
 ): (input: Floats, rows: number) => Scores {
@@ -78,7 +78,7 @@ function labelData({ labels = [] }: Kernel, winners: Int32Array): string[] | Big
 function kernelStage(
   { library }: Runtime,
   kernel: Kernel,
-  memory: () => KernelMemory,
+  memory: () => ForestMemory,
   narrow?: NarrowInput,
 ): (input: Tensor) => Tensors {
   const { body, transform, labels, outputs } = kernel;
@@ -138,9 +138,9 @@ export async function openStaged(
   const after = await openPart(graph.output.filter(({ name }) => !isMade(name)));
 
   const narrowOf = (name: string): NarrowInput | undefined => narrowed.find(({ tensor }) => tensor === name);
-  let memory: KernelMemory | undefined;
-  const sharedMemory = (): KernelMemory => {
-    memory ??= new KernelMemory();
+  let memory: ForestMemory | undefined;
+  const sharedMemory = (): ForestMemory => {
+    memory ??= forestMemory();
     return memory;
   };
   const stages = kernels.map((kernel) => kernelStage(runtime, kernel, sharedMemory, narrowOf(kernel.input)));

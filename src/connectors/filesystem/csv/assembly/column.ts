@@ -15,7 +15,7 @@ export class Column {
   /** A byte a row, which means something only once there is a NULL. */
   validity: usize;
   hasNulls: bool;
-  /** For text: the place and length of each entry as it is written, and a hash table of codes. */
+  /** For text: the place and length of each entry as it is written, and the hash tables of `text.ts`. */
   entries: usize;
   entryCount: i32;
   slots: usize;
@@ -30,10 +30,15 @@ export function setMostRows(rows: i32): void {
   mostRows = rows;
 }
 
-export function setNull(column: Column, row: i32): void {
+/** Gives the column's validity, in which the rows so far are valid unless they were set to NULL. */
+export function allowNulls(column: Column): usize {
   if (!column.hasNulls) memory.fill(column.validity, 1, mostRows);
   column.hasNulls = true;
-  store<u8>(column.validity + row, 0);
+  return column.validity;
+}
+
+export function setNull(column: Column, row: i32): void {
+  store<u8>(inline.always(allowNulls(column)) + row, 0);
 }
 
 /** `separator` is the entry of the index before the field. */

@@ -6,8 +6,9 @@ import { Kind } from '../scan-protocol';
 import { Column, setMostRows } from './column';
 import { LF, setLiteral } from './dialect';
 import { fillTables } from './numbers';
-import { indexRows, RowIndex } from './structure';
-import { packEntries, readTexts, SLOTS_BYTES } from './text';
+import { fillRunTables } from './runs';
+import { indexRows, RowIndex, wantField, wantNoField } from './structure';
+import { packEntries, readTexts, SLOTS_BYTES, TABLES_BYTES, voidCaches } from './text';
 import { deferTo, nextDeferred, readValues } from './values';
 
 export { setDialect } from './dialect';
@@ -29,7 +30,6 @@ let columnCount = 0;
 let capacity = 0;
 let tileRows = 0;
 let inputEnd: usize = 0;
-export let input: usize = 0;
 export let nullLiteral: usize = 0;
 export let starts: usize = 0;
 export let lines: usize = 0;
@@ -38,6 +38,7 @@ export let packedBytes: usize = 0;
 export let packedEnds: usize = 0;
 
 fillTables();
+fillRunTables();
 
 function reserve(bytes: usize): usize {
   const place = free;
@@ -51,32 +52,30 @@ function columnAt(position: i32): Column {
   return changetype<Column>(columns + position * COLUMN_BYTES);
 }
 
-/** Makes room for `length` bytes of whole lines at `input`, and for scans of up to `rows` rows. Columns are added next. */
-export function layOut(length: usize, literalLength: i32, width: i32, rows: i32): void {
+/** Makes room for scans of up to `rows` rows. Columns are added next, in the order of their fields, and then the input. */
+export function layOut(literalLength: i32, width: i32, rows: i32): void {
   free = __heap_base;
   capacity = rows;
   columnCount = 0;
-  tileRows = min(rows, max(TILE_FIELDS / width, LEAST_TILE_ROWS));
+  tileRows = min(rows, max((TILE_FIELDS / width) & ~3, LEAST_TILE_ROWS));
   nullLiteral = reserve(max(literalLength, 0));
   setLiteral(nullLiteral, literalLength);
-  input = reserve(length);
-  inputEnd = input + length;
-  store<u8>(input - 1, LF);
-  memory.fill(inputEnd, 0, MARGIN);
   columns = reserve(width * COLUMN_BYTES);
   index.width = width;
   index.separators = reserve((tileRows * (width + 1) + 80) << 2);
+  index.nextWanted = reserve((width + 1) << 2);
+  wantNoField(index);
   index.firsts = reserve(rows << 2);
   index.starts = starts = reserve((rows + 1) << 2);
   index.lines = lines = reserve((rows + 1) << 2);
   deferred = reserve((MOST_DEFERRED + tileRows * width) * 12);
-  packedBytes = reserve(length);
   packedEnds = reserve(rows << 2);
 }
 
 /** Gives the place of its values. */
 export function addColumn(field: i32, kind: Kind, most: f64, scale: i32): usize {
   const column = columnAt(columnCount++);
+  wantField(index, field);
   column.field = field;
   column.isLast = field === index.width - 1;
   column.kind = kind;
@@ -86,9 +85,26 @@ export function addColumn(field: i32, kind: Kind, most: f64, scale: i32): usize 
   column.validity = reserve(capacity);
   if (kind === Kind.Text) {
     column.entries = reserve(capacity << 3);
-    column.slots = reserve(SLOTS_BYTES);
+    column.slots = reserve(TABLES_BYTES);
+    memory.fill(column.slots, 0, TABLES_BYTES);
   }
   return column.values;
+}
+
+/** Gives the place for `length` bytes of input, instead of any before. */
+export function placeInput(length: usize): usize {
+  const columnsEnd = free;
+  const input = reserve(length);
+  packedBytes = reserve(length);
+  free = columnsEnd;
+  store<u8>(input - 1, LF);
+  return input;
+}
+
+/** Whole lines end at `end`, and the part of a line after them at `filled`. */
+export function endInput(end: usize, filled: usize): void {
+  inputEnd = end;
+  memory.fill(max(end, filled), 0, MARGIN);
 }
 
 export function setFirstCode(position: i32, code: i32): void {
@@ -96,6 +112,7 @@ export function setFirstCode(position: i32, code: i32): void {
 }
 
 function beginColumns(): void {
+  voidCaches();
   for (let position = 0; position < columnCount; position++) {
     const column = columnAt(position);
     column.hasNulls = false;

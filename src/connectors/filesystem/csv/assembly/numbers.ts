@@ -12,9 +12,9 @@ const MOST_EXACT_POWER = 22;
 /** The powers of ten that a double holds exactly. */
 const EXACT_POWERS = memory.data(8 * (MOST_EXACT_POWER + 1), 8);
 /** For each length up to 16 and each place of the point in it, the shuffle that puts the digits alone at the right. */
-const SHUFFLES = memory.data(17 * 17 * 16, 16);
+export const SHUFFLES = memory.data(17 * 17 * 16, 16);
 /** Vectors are loaded from here, as V8 would build a constant one anew on each use. */
-const VECTORS = memory.data(80, 16);
+export const VECTORS = memory.data(80, 16);
 /** For each power of ten, its leading 64 bits and the exponent of the first of them. */
 const LONG_POWERS = memory.data(16 * (2 * MOST_POWER + 1), 16);
 

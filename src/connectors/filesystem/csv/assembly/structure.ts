@@ -9,8 +9,10 @@ const HASH = 35;
 export class RowIndex {
   /** The fields in a row. */
   width: i32;
-  /** The byte before the first row, and then each field's terminator. */
+  /** The byte before the first row, and then each field's terminator. One that no column needs may be rubbish. */
   separators: usize;
+  /** For each count of a row's terminators, the count that brings the next one beside a field that is read. */
+  nextWanted: usize;
   /** For each row, the entry of `separators` before its first field. */
   firsts: usize;
   /** For each row and the one after the last: its place, and the lines before it. */
@@ -29,6 +31,12 @@ function maskOf(a: v128, b: v128, c: v128, d: v128, wanted: v128): u64 {
   const low = i8x16.bitmask(i8x16.eq(a, wanted)) | (i8x16.bitmask(i8x16.eq(b, wanted)) << 16);
   const high = i8x16.bitmask(i8x16.eq(c, wanted)) | (i8x16.bitmask(i8x16.eq(d, wanted)) << 16);
   return <u64>(<u32>low) | ((<u64>(<u32>high)) << 32);
+}
+
+function hasAny(a: v128, b: v128, c: v128, d: v128, wanted: v128): bool {
+  return v128.any_true(
+    v128.or(v128.or(i8x16.eq(a, wanted), i8x16.eq(b, wanted)), v128.or(i8x16.eq(c, wanted), i8x16.eq(d, wanted))),
+  );
 }
 
 /** Bit `i` is the parity of the bits up to and including it. */
@@ -60,12 +68,12 @@ function quotedBytes(block: usize, quotes: u64, separators: u64): u64 {
     const doubtful = quotes & inside & ~(allowed | ((quotes & ~inside) << 1));
     if (doubtful === 0) break;
     const first = doubtful & (0 - doubtful);
-    if (startsField(block + <usize>ctz(first))) allowed |= first;
+    if (inline.always(startsField(block + <usize>ctz(first)))) allowed |= first;
     else quotes ^= first;
   }
   const closing = quotes & ~inside;
   for (let rest = closing & ~((separators | quotes) >> 1); rest !== 0; rest &= rest - 1) {
-    if (!mayFollowQuote(block + <usize>ctz(rest) + 1)) misplaced |= rest & (0 - rest);
+    if (!inline.always(mayFollowQuote(block + <usize>ctz(rest) + 1))) misplaced |= rest & (0 - rest);
   }
   stillQuoted = <u64>(<i64>inside >> 63);
   justClosed = closing >> 63;
@@ -111,42 +119,60 @@ export function indexRows(index: RowIndex, row: i32, limit: i32, stop: usize, en
   stillQuoted = 0;
   justClosed = 0;
   misplaced = 0;
+  let amidQuotes = false;
+  const mayLeaveOut = (switches & (ALLOW_COMMENTS | SKIP_EMPTY_ROWS)) !== 0;
   const allFeeds = i8x16.splat(<i8>LF);
   const allDelimiters = i8x16.splat(<i8>delimiter);
   const allQuotes = i8x16.splat(<i8>quote);
-  for (let block = start; block < end && last - first <= rowBytes && misplaced === 0; block += 64) {
+  for (let block = start; block < end && last - first <= rowBytes; block += 64) {
     const a = v128.load(block);
     const b = v128.load(block, 16);
     const c = v128.load(block, 32);
     const d = v128.load(block, 48);
     const feeds = inline.always(maskOf(a, b, c, d, allFeeds));
-    const quotes = inline.always(maskOf(a, b, c, d, allQuotes));
     let separators = inline.always(maskOf(a, b, c, d, allDelimiters)) | feeds;
-    if ((quotes | stillQuoted | justClosed) !== 0) {
+    if (amidQuotes || inline.always(hasAny(a, b, c, d, allQuotes))) {
+      const quotes = inline.always(maskOf(a, b, c, d, allQuotes));
       separators &= ~inline.always(quotedBytes(block, quotes, separators));
       separators &= (misplaced - 1) & ~misplaced;
+      amidQuotes = quotes !== 0 || stillQuoted !== 0;
+      if (misplaced !== 0) end = block;
     }
-    let bits = separators;
-    for (let to = last + 4; bits !== 0; to += 32) {
-      bits = inline.always(writeFour(to, block, bits));
-      bits = inline.always(writeFour(to + 16, block, bits));
+    const after = last + ((<usize>popcnt(separators)) << 2);
+    if (feeds !== 0 || <usize>load<u32>(index.nextWanted + (last - first)) <= (after - first) >> 2) {
+      let bits = separators;
+      for (let to = last + 4; bits !== 0; to += 32) {
+        bits = inline.always(writeFour(to, block, bits));
+        bits = inline.always(writeFour(to + 16, block, bits));
+      }
+      for (let rowEnds = separators & feeds; rowEnds !== 0; rowEnds &= rowEnds - 1) {
+        const through = rowEnds ^ (rowEnds - 1);
+        const feed = block + <usize>ctz(rowEnds);
+        const next = last + ((<usize>popcnt(separators & through)) << 2);
+        if (next - first !== rowBytes && !(next - first === rowBytes + 4 && inline.always(endsInDelimiter(feed))))
+          return row;
+        if (mayLeaveOut && inline.always(isLeftOut(start, feed))) return row;
+        store<u32>(index.firsts + (row << 2), first);
+        row++;
+        start = feed + 1;
+        first = next;
+        store<u32>(index.starts + (row << 2), start);
+        store<i32>(index.lines + (row << 2), line + <i32>popcnt(feeds & through));
+        if (row === limit || start >= stop) return row;
+      }
+      line += <i32>popcnt(feeds);
     }
-    for (let rowEnds = separators & feeds; rowEnds !== 0; rowEnds &= rowEnds - 1) {
-      const through = rowEnds ^ (rowEnds - 1);
-      const feed = block + <usize>ctz(rowEnds);
-      const next = last + ((<usize>popcnt(separators & through)) << 2);
-      if (next - first !== rowBytes && !(next - first === rowBytes + 4 && endsInDelimiter(feed))) return row;
-      if ((byteAt(start) === HASH || byteAt(start) === delimiter) && isLeftOut(start, feed)) return row;
-      store<u32>(index.firsts + (row << 2), first);
-      row++;
-      start = feed + 1;
-      first = next;
-      store<u32>(index.starts + (row << 2), start);
-      store<i32>(index.lines + (row << 2), line + <i32>popcnt(feeds & through));
-      if (row === limit || start >= stop) return row;
-    }
-    last += (<usize>popcnt(separators)) << 2;
-    line += <i32>popcnt(feeds);
+    last = after;
   }
   return row;
+}
+
+/** Has `indexRows` write the places before and after this field. Fields are given in their order. */
+export function wantField(index: RowIndex, field: i32): void {
+  for (let count = field; count >= 0 && load<i32>(index.nextWanted + (count << 2)) === i32.MAX_VALUE; count--)
+    store<i32>(index.nextWanted + (count << 2), max(field, count + 1));
+}
+
+export function wantNoField(index: RowIndex): void {
+  for (let count = 0; count <= index.width; count++) store<i32>(index.nextWanted + (count << 2), i32.MAX_VALUE);
 }

@@ -1,9 +1,10 @@
-/** Fills a column of fixed-size values. The common kinds try a short field first, in a loop of their own. */
+/** Fills a column of fixed-size values. The common kinds try the loops of `runs.ts` first. */
 import { Kind } from '../scan-protocol';
 import { Column, fieldEnd, fieldStart, setNull } from './column';
 import { byteAt, isLiteral, literal, literalLength, quote, trimmedEnd, trimmedStart } from './dialect';
 import { dateAt, timeAt, timestampAt } from './moments';
-import { digitsAt, longDoubleAt, losesZero, MINUS, scaledAt, shortDoubleAt, wholeAt, ZERO } from './numbers';
+import { longDoubleAt, scaledAt, shortDoubleAt, wholeAt, ZERO } from './numbers';
+import { takeBare, takeQuoted } from './runs';
 
 /** `true` and `fals` as little-endian words. */
 const TRUE_WORD: u32 = 0x65757274;
@@ -95,78 +96,6 @@ function readField(column: Column, row: i32, written: usize, end: usize): void {
     store<u32>(nextDeferred, written, 8);
     nextDeferred += 12;
   }
-}
-
-/** Reads whole numbers of up to four digits and no sign, which most are, and gives the first row that has none. */
-function takeSmallWholes(column: Column, firsts: usize, from: i32, to: i32, kind: Kind, quotes: usize): i32 {
-  const offset = (<usize>column.field) << 2;
-  const isLast = column.isLast;
-  const values = column.values;
-  for (let row = from; row < to; row++) {
-    const separator = <usize>load<u32>(firsts + (row << 2)) + offset;
-    const start = fieldStart(separator) + quotes;
-    const spare = <u32>(4 - (inline.always(fieldEnd(separator, isLast)) - quotes - start));
-    if (quotes && byteAt(start - 1) !== quote) return row;
-    const digits = load<u32>(start) ^ 0x30303030;
-    const word = digits << (spare << 3);
-    const leadingZero = i32((digits & 0xff) === 0) & i32(spare !== 3);
-    if ((spare >> 2) | (((word + 0x76767676) | word) & 0x80808080) | leadingZero) return row;
-    const value = <i32>(((((word * 2561) >> 8) & 0x00ff00ff) * 6553601) >> 16);
-    if (kind === Kind.Int) store<i32>(values + (row << 2), value);
-    else store<f64>(values + (row << 3), <f64>value);
-  }
-  return to;
-}
-
-/** Reads short numbers, and gives the first row that has none. A loop without calls keeps its state in registers. */
-function takeShortNumbers(column: Column, firsts: usize, from: i32, to: i32, kind: Kind, quotes: usize): i32 {
-  const offset = (<usize>column.field) << 2;
-  const isLast = column.isLast;
-  const values = column.values;
-  for (let row = from; row < to; row++) {
-    const separator = <usize>load<u32>(firsts + (row << 2)) + offset;
-    const start = fieldStart(separator) + quotes;
-    const end = inline.always(fieldEnd(separator, isLast)) - quotes;
-    if (quotes && byteAt(start - 1) !== quote) return row;
-    if (kind === Kind.Double) {
-      const value = inline.always(shortDoubleAt(start, end));
-      if (!isNumber(value)) return row;
-      store<f64>(values + (row << 3), value);
-    } else {
-      const negative = i32(byteAt(start) === MINUS);
-      const length = <i32>(end - start) - negative;
-      if (<u32>(length - 1) >= 8) return row;
-      const magnitude = inline.always(digitsAt(start + negative, length));
-      if (i32(magnitude < 0) | inline.always(losesZero(start + negative, length))) return row;
-      const value = (magnitude ^ -negative) + negative;
-      if (kind === Kind.Int) store<i32>(values + (row << 2), value);
-      else store<f64>(values + (row << 3), <f64>value);
-    }
-  }
-  return to;
-}
-
-/**
- * The loops are inlined with a constant kind and constant `quotes`, which leaves one case's code in each. `quotes` is 1
- * for fields in quotes: the index has seen to it that a field which opens with one closes with one.
- */
-function takeNumbers(column: Column, firsts: usize, from: i32, to: i32, quotes: usize): i32 {
-  if (column.kind === Kind.Double)
-    return inline.always(takeShortNumbers(column, firsts, from, to, Kind.Double, quotes));
-  if (column.kind === Kind.Int) {
-    const row = inline.always(takeSmallWholes(column, firsts, from, to, Kind.Int, quotes));
-    return inline.always(takeShortNumbers(column, firsts, row, to, Kind.Int, quotes));
-  }
-  const row = inline.always(takeSmallWholes(column, firsts, from, to, Kind.Bigint, quotes));
-  return inline.always(takeShortNumbers(column, firsts, row, to, Kind.Bigint, quotes));
-}
-
-function takeBare(column: Column, firsts: usize, from: i32, to: i32): i32 {
-  return inline.always(takeNumbers(column, firsts, from, to, 0));
-}
-
-function takeQuoted(column: Column, firsts: usize, from: i32, to: i32): i32 {
-  return inline.always(takeNumbers(column, firsts, from, to, 1));
 }
 
 /** Whether NULL may be spelt like a number, as `-999` is. */

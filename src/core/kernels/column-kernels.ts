@@ -1,0 +1,33 @@
+/**
+ * The thread's instance of `assembly/`. With vectors and no bounds checks, its loops take a third of the time of those in
+ * JavaScript, copies included, and V8 compiles them once for all threads.
+ */
+import { type KernelExports, KernelMemory } from './kernel-memory.js';
+import { MARGIN_VALUES } from './protocol.js';
+
+/** The exports of `assembly/index.ts`, which describes them. */
+interface ColumnKernels extends KernelExports {
+  andMasks(mask: number, other: number, rows: number): void;
+  listMarked(mask: number, rows: number, list: number): number;
+  gatherRuns(source: number, bytes: number, list: number, rows: number, to: number): void;
+  computeSlots(
+    inputs: number,
+    slots: number,
+    steps: number,
+    size: number,
+    count: number,
+    asFloats: boolean,
+    out: number,
+  ): void;
+}
+
+/** Room for the margin of any array. */
+export const MARGIN_BYTES = 8 * MARGIN_VALUES;
+
+let memory: KernelMemory<ColumnKernels> | undefined;
+
+/** The kernels, with nothing reserved. What a caller puts there lasts until the next call of this. */
+export function columnKernels(): KernelMemory<ColumnKernels> {
+  memory ??= new KernelMemory('#column-kernels');
+  return memory.clear();
+}
