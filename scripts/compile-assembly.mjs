@@ -7,6 +7,8 @@ import { dirname, join } from 'node:path';
 /** Not written in the `import`, where it would bring in AssemblyScript's globals, which clash with Node's. */
 const COMPILER = 'assemblyscript/asc';
 const FLAGS = [
+  // Keeps the functions' names, for profiles.
+  '--debug',
   '--optimizeLevel',
   '3',
   '--shrinkLevel',
