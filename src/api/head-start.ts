@@ -37,6 +37,7 @@ export class HeadStart {
     const { slowToLoad, remote, threads = 1, secondsPerRow } = model?.spec ?? {};
     const isLight = model && !slowToLoad && !remote && threads === 1 && secondsPerRow !== undefined;
     const models = isLight ? [{ provider: model.provider, spec: model.spec }] : [];
-    this.pool.warmUp(this.#largest.workers, this.#largest.connector, models);
+    const most = model && !isLight ? this.pool.size : this.pool.sizeBesideStandIn;
+    this.pool.warmUp(Math.min(this.#largest.workers, most), this.#largest.connector, models);
   }
 }

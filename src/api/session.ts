@@ -62,6 +62,7 @@ export class Session {
     host,
     checkpoint,
     showsFirstReject = false,
+    lendsThread,
     parallelism = availableParallelism(),
     memoryLimit = defaultMemoryLimit(),
   }: SessionOptions) {
@@ -83,10 +84,15 @@ export class Session {
       },
     };
     this.#resources = { registry, models: new ModelSessions(registry) };
-    this.#pool = new WorkerPool(() => createRequire(import.meta.url).resolve('#worker'), parallelism, {
-      access: host.access,
-      extensions: this.#extensions,
-    } satisfies WorkerSetup);
+    this.#pool = new WorkerPool(
+      () => createRequire(import.meta.url).resolve('#worker'),
+      parallelism,
+      {
+        access: host.access,
+        extensions: this.#extensions,
+      } satisfies WorkerSetup,
+      lendsThread,
+    );
     this.#headStart = new HeadStart(this.#state.catalog, this.#pool);
   }
 

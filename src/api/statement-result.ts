@@ -16,6 +16,8 @@ export interface SessionOptions {
   readonly checkpoint?: string;
   /** The bytes that one statement may hold before it spills to disk. */
   readonly memoryLimit?: number;
+  /** Nothing else needs this thread's event loop, so it may take a worker's share of the rows. */
+  readonly lendsThread?: boolean;
   /** No statement can follow, so the warning about skipped rows shows the first in place of naming SHOW REJECTS. */
   readonly showsFirstReject?: boolean;
 }

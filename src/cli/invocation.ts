@@ -51,6 +51,7 @@ async function run(invocation: Invocation, output: Output): Promise<number> {
     parallelism,
     memoryLimit,
     checkpoint,
+    lendsThread: true,
     showsFirstReject: invocation.task !== undefined,
   });
   const runner = new ScriptRunner(session, output, format);

@@ -93,6 +93,8 @@ export interface Scan<Work = unknown> {
   readonly weight?: number;
   /** Decides whether workers are worth starting, so it may be rough. */
   readonly estimatedRows: number;
+  /** Reading a split waits for no other machine, so it cannot stall a thread for long. */
+  readonly onDisk?: boolean;
   readonly progress?: SourceProgress<Split<Work>>;
 }
 

@@ -90,6 +90,7 @@ export class ScanPlanner {
       splits: { [Symbol.asyncIterator]: () => splits()[Symbol.asyncIterator]() },
       weight: totalBytes,
       estimatedRows: Math.ceil((sample.estimatedRows * totalBytes) / largest.size),
+      onDisk: files.every(({ etag }) => etag === undefined),
     };
   }
 

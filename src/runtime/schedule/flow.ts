@@ -1,5 +1,6 @@
 /** Rows on their way: a source, and the steps still to run on it. Running it decides between the pool and this thread. */
 
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BATCH_ROWS, type Batch, cutBatch } from '../../core/batch.js';
 import { copyBatch } from '../../core/column-copy.js';
 import type { Scan, Split } from '../../core/connector.js';
@@ -11,7 +12,7 @@ import type { PredictStep } from '../operators/predict.js';
 import { awaitedBy, type Gauge } from '../profile/gauge.js';
 import type { Reservation } from '../spill/budget.js';
 import { userFunctionsOf } from '../user-functions.js';
-import type { PooledFragment } from './pool.js';
+import type { PooledFragment, StandIn } from './pool.js';
 import { runSplits, type Seam, type SplitEnd } from './run-splits.js';
 import { FragmentRunner, Task, type TaskHandle } from './task.js';
 
@@ -184,10 +185,20 @@ export async function* runFlow(flow: Flow, execution: Execution): AsyncGenerator
   }
 }
 
+function needsWorker(steps: readonly Step[]): boolean {
+  return modelsOf(steps).some(({ spec, limits }) => spec.slowToLoad || limits?.async);
+}
+
+/** Its tasks let the event loop turn after every batch, so that no worker waits long for its next task. */
+function standInFor(fragment: Fragment, execution: Execution): StandIn {
+  const runner = new FragmentRunner(fragment, execution.resources);
+  return (split) => new Task(runner, split, () => nextTurn().then(execution.pause));
+}
+
 /** A source that cannot tell its size is judged by one batch, which is the longest that it could stall this thread. */
 function isWorthWorkers({ source, estimatedRows, steps }: Flow): boolean {
   return (
-    modelsOf(steps).some(({ spec, limits }) => spec.slowToLoad || limits?.async) ||
+    needsWorker(steps) ||
     (estimatedRows || BATCH_ROWS) * (modelSeconds(steps) + ('scan' in source ? SECONDS_PER_ROW : 0)) > POOL_SECONDS
   );
 }
@@ -230,14 +241,16 @@ async function* runSteps({ source, estimatedRows, steps }: Flow, execution: Exec
     statement,
   };
   const pieceRows = perRow === Infinity ? UNKNOWN_COST_PIECE_ROWS : Math.max(64, Math.ceil(PIECE_SECONDS / perRow));
-  const scan = isTable ? source.scan : { splits: piecesOf(source, pieceRows), estimatedRows };
+  const scan: Scan = isTable ? source.scan : { splits: piecesOf(source, pieceRows), estimatedRows };
   if (!pooled) {
     const runner = new FragmentRunner(fragment, resources);
     yield* batchesIn(runSplits(scan, (split) => new Task(runner, split, execution.pause), 1, execution));
     return;
   }
   const workers = workersFor(steps, pool.size);
-  const defined = pool.define(fragment, workers);
+  // On this thread, a step whose cost has no bound would hold up the workers' next tasks, and Ctrl-C.
+  const isBounded = scan.onDisk && perRow < Infinity && !needsWorker(steps) && !execution.profile;
+  const defined = pool.define(fragment, workers, isBounded ? standInFor(fragment, execution) : undefined);
   try {
     yield* batchesIn(runSplits(scan, defined.start, 2 * workers + 2, execution));
   } finally {

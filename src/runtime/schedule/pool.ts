@@ -25,6 +25,9 @@ const DEATH_CODES = new Map<string | undefined, ErrorCode>([
   ['EXTENSION_ERROR', 'EXTENSION_ERROR'],
 ]);
 
+/** With more workers, this thread has enough to do in taking their results, and one start-up matters less. */
+const MOST_WORKERS_FOR_STAND_IN = 4;
+
 /** A flag's value may be the argument after it. */
 function profilerFlags(): string[] {
   const takesValue = /^--(cpu|heap)-prof-(dir|name|interval)$/;
@@ -37,6 +40,17 @@ function profilerFlags(): string[] {
 export interface PooledFragment {
   start(split: Split): TaskHandle;
   release(): void;
+}
+
+/** Makes a task that runs on the pool's own thread. */
+export type StandIn = (split: Split) => TaskHandle;
+
+/** A task that waits for a thread. */
+interface Waiting {
+  /** How many of the first workers it may have. */
+  readonly workers: number;
+  open(worker: PoolWorker): void;
+  openHere?(): void;
 }
 
 class PoolWorker {
@@ -127,23 +141,34 @@ class PoolWorker {
 
 export class WorkerPool {
   #workers: PoolWorker[] = [];
-  /** Tasks that wait for a worker, oldest first, each with how many of the first workers it may have. */
-  readonly #queue = new Map<(worker: PoolWorker) => void, number>();
+  /** Oldest first. */
+  readonly #queue = new Set<Waiting>();
+  /** The reports that this thread owes for tasks of its own. */
+  #ownLoad = 0;
   #nextId = 0;
   #closed = false;
 
-  /** `entry` gives the path of the workers' script, and each is given `workerData`. At `size` 0, batch plans use none. */
+  /**
+   * `entry` gives the path of the workers' script, and each is given `workerData`. At `size` 0, batch plans use none.
+   * `lendsThread` lets this thread stand in for the last worker, which spares starting one and compiling its code again.
+   */
   constructor(
     private readonly entry: () => string,
     public size: number,
     private readonly workerData?: unknown,
+    private readonly lendsThread = false,
   ) {}
 
+  /** The workers that tasks with a stand-in need. */
+  get sizeBesideStandIn(): number {
+    return this.size - Number(this.lendsThread && this.size > 1 && this.size <= MOST_WORKERS_FOR_STAND_IN);
+  }
+
   /** With a number of `workers`, its tasks go to the same few every time, so that only those load its models. */
-  define(fragment: Fragment, workers = Infinity): PooledFragment {
+  define(fragment: Fragment, workers = Infinity, standIn?: StandIn): PooledFragment {
     const fragmentId = this.#nextId++;
     return {
-      start: (split) => this.#task(fragmentId, fragment, split, workers),
+      start: (split) => this.#task(fragmentId, fragment, split, workers, standIn),
       release: () => {
         for (const worker of this.#workers)
           if (worker.fragments.delete(fragmentId)) worker.post({ kind: 'forget', fragmentId });
@@ -170,41 +195,73 @@ export class WorkerPool {
     await Promise.all(this.#workers.map((worker) => worker.leave()));
   }
 
-  #task(fragmentId: number, fragment: Fragment, split: Split, workers: number): TaskHandle {
+  #task(fragmentId: number, fragment: Fragment, split: Split, workers: number, standIn?: StandIn): TaskHandle {
     const taskId = this.#nextId++;
     const stop = new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
-    let owner: PoolWorker | undefined;
-    let open: ((worker: PoolWorker) => void) | undefined;
+    let started: TaskHandle | undefined;
+    let waiting: Waiting | undefined;
+    const wait = (resolve: (report: Promise<TaskReport>) => void): Waiting => ({
+      workers,
+      open(worker) {
+        started = {
+          advance: () => worker.ask(taskId, { kind: 'advance', taskId }),
+          close: () => worker.post({ kind: 'close', taskId }),
+        };
+        const definition: Request[] = worker.fragments.has(fragmentId)
+          ? []
+          : [{ kind: 'define', fragmentId, fragment }];
+        worker.fragments.add(fragmentId);
+        resolve(worker.ask(taskId, ...definition, { kind: 'open', taskId, fragmentId, split, stop }));
+      },
+      openHere:
+        standIn &&
+        (() => {
+          started = this.#ownTask(standIn(split));
+          resolve(started.advance());
+        }),
+    });
     return {
       advance: () =>
-        owner?.ask(taskId, { kind: 'advance', taskId }) ??
+        started?.advance() ??
         new Promise((resolve) => {
-          open = (worker) => {
-            owner = worker;
-            const definition: Request[] = worker.fragments.has(fragmentId)
-              ? []
-              : [{ kind: 'define', fragmentId, fragment }];
-            worker.fragments.add(fragmentId);
-            resolve(worker.ask(taskId, ...definition, { kind: 'open', taskId, fragmentId, split, stop }));
-          };
-          this.#queue.set(open, workers);
+          waiting = wait(resolve);
+          this.#queue.add(waiting);
           this.#dispatch();
         }),
       close: () => {
         Atomics.store(stop, 0, 1);
-        if (open) this.#queue.delete(open);
-        owner?.post({ kind: 'close', taskId });
+        if (waiting) this.#queue.delete(waiting);
+        started?.close();
       },
+    };
+  }
+
+  #ownTask(task: TaskHandle): TaskHandle {
+    return {
+      advance: async () => {
+        this.#ownLoad++;
+        const report = await task.advance();
+        this.#ownLoad--;
+        // Later, so that this task is asked for its next report before another one is begun.
+        setImmediate(() => this.#dispatch());
+        return report;
+      },
+      close: () => task.close(),
     };
   }
 
   #dispatch(): void {
     this.#workers = this.#workers.filter((worker) => worker.alive);
-    for (const [open, workers] of this.#queue) {
-      const worker = this.#freeWorker(Math.min(workers, this.size));
-      if (!worker) continue;
-      this.#queue.delete(open);
-      open(worker);
+    for (const waiting of this.#queue) {
+      const most = Math.min(waiting.workers, this.size);
+      // A worker that is there already has no start-up to spare.
+      const standsIn = waiting.openHere && most > this.sizeBesideStandIn && most > this.#workers.length;
+      const isHere = standsIn && this.#ownLoad === 0 && !this.#closed;
+      const worker = isHere ? undefined : this.#freeWorker(standsIn ? most - 1 : most);
+      if (!isHere && !worker) continue;
+      this.#queue.delete(waiting);
+      if (worker) waiting.open(worker);
+      else waiting.openHere?.();
     }
   }
 

@@ -1,0 +1,49 @@
+/** The command line's own thread takes a worker's share of a large file. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Session } from '../../../src/api/session.js';
+import { lookUp } from '../../../src/cli/lookup.js';
+import { Task } from '../../../src/runtime/schedule/task.js';
+import { linearModel } from '../../support/onnx-builder.js';
+import { scratchFolder } from '../../support/scratch.js';
+
+const ROWS = 300_000;
+const BAD_ROW = 250_000;
+
+async function open(lendsThread) {
+  const lines = Array.from({ length: ROWS }, (_, id) => `${id},${id === BAD_ROW ? 'x' : id % 100},"a\nb"\n`);
+  const cwd = scratchFolder({ 't.csv': `id,x,note\n${lines.join('')}` });
+  writeFileSync(join(cwd, 'm.onnx'), linearModel([2], { bias: 1 }));
+  const session = new Session({ host: { cwd, warn() {}, async print() {} }, parallelism: 2, lendsThread });
+  onTestFinished(() => session.close());
+  const run = async (sql, signal = new AbortController().signal) => (await lookUp(session, sql, signal)).rows;
+  await run(
+    "CREATE TABLE t (id INT, x FLOAT, note STRING) WITH (connector = 'filesystem', path = 't.csv', 'source.split-size' = '200kb')",
+  );
+  await run("CREATE MODEL m WITH (provider = 'onnx', path = 'm.onnx')");
+  // Workers run the built bundle, so this sees only the tasks of this thread.
+  return { run, here: vi.spyOn(Task.prototype, 'advance') };
+}
+
+test.each([true, false])('rows keep their order and their lines (lent: %s)', async (lendsThread) => {
+  const { run, here } = await open(lendsThread);
+  const query = 'SELECT id, PREDICT(m, x) FROM t';
+  await expect(run(query)).rejects.toThrow(`line ${2 * BAD_ROW + 2}, column 'x'`);
+  await run("SET 'on-error' = 'skip'");
+  const ids = Array.from({ length: ROWS }, (_, id) => id).filter((id) => id !== BAD_ROW);
+  expect((await run(query)).join(';')).toBe(ids.map((id) => [id, 2 * (id % 100) + 1]).join(';'));
+  expect(await run('SELECT COUNT(*) FROM t WHERE PREDICT(m, x) > 190')).toEqual([[ROWS / 20]]);
+  expect(here.mock.calls.length > 0).toBe(lendsThread);
+});
+
+test('a cancelled query leaves the thread free for the next', async () => {
+  const { run, here } = await open(true);
+  const controller = new AbortController();
+  here.mockImplementationOnce(function () {
+    controller.abort();
+    return this.advance();
+  });
+  await expect(run('SELECT SUM(id) FROM t', controller.signal)).rejects.toMatchObject({ code: 'CANCELLED' });
+  expect(await run('SELECT SUM(id) FROM t')).toEqual([[(ROWS * (ROWS - 1)) / 2]]);
+});
