@@ -12,6 +12,9 @@ const project = (name: string, testTimeout: number, isolate = true) => ({
   },
 });
 
+// For the tests' own use of ONNX Runtime, and for the Python that they start.
+process.env.ORT_DISABLE_TELEMETRY = '1';
+
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build-bundles.ts',

@@ -9,7 +9,8 @@ import { ColumnFiller } from '../filesystem/csv/column-filler.js';
 import { type Dialect, LF, NO_BYTE } from '../filesystem/csv/dialect.js';
 import { fieldValue } from '../filesystem/csv/field-value.js';
 import { RecordReader } from '../filesystem/csv/record-reader.js';
-import { canScan, Scanner } from '../filesystem/csv/scanner.js';
+import { canScan } from '../filesystem/csv/scan-input.js';
+import { Scanner } from '../filesystem/csv/scanner.js';
 import type { Decoded, Messages } from './record-reader.js';
 
 /** Below this, the record reader is done before the scanner is set up. */

@@ -26,6 +26,10 @@ export const INSTALL_NATIVE = 'ONNXRUNTIME_NODE_INSTALL=skip npm install onnxrun
 /** Only fatal messages: every other failure reaches us as an exception. */
 const LOG_FATAL = 4;
 
+// ONNX Runtime would otherwise keep a record of its use in the user's cache folder, to send to Microsoft. Only the main
+// thread's environment reaches native code, and that thread has loaded this file before any worker gets a model.
+process.env.ORT_DISABLE_TELEMETRY ??= '1';
+
 let loading: Promise<Runtime> | undefined;
 
 async function importRuntime(): Promise<Runtime> {

@@ -1,4 +1,5 @@
 /** The CSV format. */
+
 import type { RowEncoder, Split } from '../../../core/connector.js';
 import { InferQLError } from '../../../core/errors.js';
 import { quoteData } from '../../../core/format-value.js';
@@ -20,13 +21,12 @@ import { refusal } from './file-top.js';
 import { inferShape } from './infer.js';
 import { bindColumns, readLayout } from './layout.js';
 import { RecordReader } from './record-reader.js';
+import { LEAST_SCANNED_BYTES } from './scan-input.js';
 import { type CsvWork, readSplit } from './split-reader.js';
 import { Spellings } from './survey.js';
 
 /** Small enough to stay in the processor's cache between the read and the scan. */
 const CHUNK_BYTES = 256 * 1024;
-/** Below this, the record reader is done before the scanner would be loaded. */
-const LEAST_COMPILED_BYTES = 8192;
 
 export const csvFormat: FileFormat<CsvWork> = {
   optionKeys: CSV_OPTION_KEYS,
@@ -77,7 +77,7 @@ function scanFile(whole: DataFile, stated: Dialect, spellings: Spellings, reques
     dataStart,
     linesAbove,
     chunkBytes: CHUNK_BYTES,
-    compile: totalBytes >= LEAST_COMPILED_BYTES,
+    compile: totalBytes >= LEAST_SCANNED_BYTES,
   };
   const dataBytes = file.size - dataStart;
   const count = Math.max(1, Math.round(dataBytes / splitBytes));

@@ -24,6 +24,7 @@ export interface ScanModule {
   addColumn(field: number, kind: Kind, most: number, scale: number): number;
   placeInput(length: number): number;
   endInput(end: number, filled: number): void;
+  ignoreColumn(position: number): void;
   setFirstCode(position: number, code: number): void;
   scan(start: number, stop: number, line: number, rows: number): number;
   deferredCount(): number;

@@ -15,6 +15,10 @@ export enum Kind {
   Timestamp,
   /** Left to the caller. */
   Deferred,
+  /** Left to the caller unless it is a plain number like those before it. Nothing is stored. */
+  Sampled,
+  /** Not read any more. */
+  Ignored,
 }
 
 /** The dialect's switches, as bits. */

@@ -3,19 +3,10 @@
  * slower. A field in an unusual spelling comes back to the slow path, and an unusual row is left to the record reader.
  */
 import type { SqlType } from '../../../core/types.js';
-import type { LineWindow } from '../text/line-window.js';
 import type { ColumnFiller } from './column-filler.js';
 import type { Dialect } from './dialect.js';
-import { borrowScanModule, returnScanModule, type ScanModule } from './scan-module.js';
-import {
-  ALLOW_COMMENTS,
-  ALLOW_TRAILING_DELIMITER,
-  EMPTY_STRING_AS_NULL,
-  INFERRED,
-  Kind,
-  SKIP_EMPTY_ROWS,
-  TRIM_SPACES,
-} from './scan-protocol.js';
+import { ScanInput, type ScanSettings } from './scan-input.js';
+import { Kind } from './scan-protocol.js';
 
 /** How far the reading of a split has come. */
 export interface ScanState {
@@ -29,11 +20,7 @@ export interface ScanState {
   lines: Int32Array;
 }
 
-export interface ScanPlan {
-  readonly dialect: Dialect;
-  readonly inferred: boolean;
-  /** The byte of the decimal mark, or `NO_BYTE` to leave fractions to the slow path. */
-  readonly point: number;
+export interface ScanPlan extends ScanSettings {
   /** One for each field of the file; undefined where the field is skipped. */
   readonly fillers: readonly (ColumnFiller | undefined)[];
   /** Stores a field by the slow path. False leaves its whole row to the record reader. */
@@ -60,22 +47,6 @@ function kindOf(type: SqlType, { trueValues, falseValues }: Dialect): Kind {
   return type.kind === 'boolean' && (trueValues || falseValues) ? Kind.Deferred : (KINDS[type.kind] ?? Kind.Deferred);
 }
 
-function switchesOf({ dialect, inferred, fillers }: ScanPlan): number {
-  return (
-    (dialect.trimSpaces ? TRIM_SPACES : 0) |
-    (dialect.allowComments ? ALLOW_COMMENTS : 0) |
-    (dialect.skipEmptyRows && fillers.length > 1 ? SKIP_EMPTY_ROWS : 0) |
-    (dialect.allowTrailingDelimiter ? ALLOW_TRAILING_DELIMITER : 0) |
-    (dialect.emptyStringAsNull ? EMPTY_STRING_AS_NULL : 0) |
-    (inferred ? INFERRED : 0)
-  );
-}
-
-/** The scanner needs a delimiter of one byte that it will not trim away. */
-export function canScan({ delimiter, trimSpaces }: Dialect): boolean {
-  return Buffer.byteLength(delimiter) === 1 && !(trimSpaces && delimiter === ' ');
-}
-
 interface Output {
   readonly filler: ColumnFiller;
   readonly kind: Kind;
@@ -83,11 +54,8 @@ interface Output {
   readonly values: number;
 }
 
-export class Scanner {
-  readonly #module: ScanModule = borrowScanModule();
+export class Scanner extends ScanInput {
   readonly #outputs: Output[] = [];
-  /** The place in the module's memory of the window's start. */
-  #base = 0;
   /** The rows after a bad one are read in vain, so fewer are read at a time while bad ones are frequent. */
   #stride = Infinity;
 
@@ -96,38 +64,12 @@ export class Scanner {
     private readonly plan: ScanPlan,
     mostRows: number,
   ) {
-    const { dialect, fillers } = plan;
-    const module = this.#module;
-    const literal = Buffer.from(dialect.nullLiteral ?? '');
-    module.setDialect(dialect.delimiter.charCodeAt(0), dialect.quote, plan.point, switchesOf(plan));
-    module.layOut(literal.length || -1, fillers.length, mostRows);
-    fillers.forEach((filler, field) => {
+    super(plan, plan.fillers.length, mostRows);
+    plan.fillers.forEach((filler, field) => {
       if (!filler) return;
-      const kind = kindOf(filler.type, dialect);
-      this.#outputs.push({ filler, kind, values: module.addColumn(field, kind, filler.most, filler.scale) });
+      const kind = kindOf(filler.type, plan.dialect);
+      this.#outputs.push({ filler, kind, values: this.module.addColumn(field, kind, filler.most, filler.scale) });
     });
-    new Uint8Array(module.memory.buffer).set(literal, module.nullLiteral.value);
-  }
-
-  /** Moves the window, whose bytes then lie in the module's memory until the next move or `close`. */
-  load(window: LineWindow, position: number, length: number): void {
-    window.load(position, length, (bytes) => this.#room(bytes));
-    this.#module.endInput(this.#base + window.end, this.#base + window.filled);
-  }
-
-  /** Takes whole lines that have been read already. */
-  copy(lines: Uint8Array): void {
-    this.#room(lines.length).set(lines);
-    this.#module.endInput(this.#base + lines.length, 0);
-  }
-
-  #room(bytes: number): Buffer {
-    this.#base = this.#module.placeInput(bytes);
-    return Buffer.from(this.#module.memory.buffer, this.#base, bytes);
-  }
-
-  close(): void {
-    returnScanModule(this.#module);
   }
 
   /** Reads rows that start before `stop`, until the batch is full or a row is unusual. */
@@ -136,11 +78,11 @@ export class Scanner {
       const scanned = this.#scanRun(state, stop);
       if (scanned === 0) return;
       const rows = this.#readDeferred(state.rows, scanned);
-      const { memory, starts, lines } = this.#module;
+      const { memory, lines } = this.module;
       const rowLines = new Int32Array(memory.buffer, lines.value, rows + 1);
       state.lines.set(rowLines.subarray(0, rows), state.rows);
       state.line = rowLines[rows];
-      state.at = new Uint32Array(memory.buffer, starts.value, rows + 1)[rows] - this.#base;
+      state.at = this.rowStart(rows);
       state.rows += rows;
       this.#stride = 2 * (rows < scanned ? rows + 1 : this.#stride);
       if (rows < scanned) return;
@@ -149,11 +91,11 @@ export class Scanner {
 
   /** Scans some rows and copies them into the fillers. */
   #scanRun(state: ScanState, stop: number): number {
-    const module = this.#module;
+    const module = this.module;
     const outputs = this.#outputs;
     for (let i = 0; i < outputs.length; i++) module.setFirstCode(i, outputs[i].filler.coder?.size ?? 0);
     const most = Math.min(state.lines.length - state.rows, this.#stride);
-    const rows = module.scan(this.#base + state.at, this.#base + stop, state.line, most);
+    const rows = module.scan(this.base + state.at, this.base + stop, state.line, most);
     const { buffer } = module.memory;
     for (let i = 0; rows > 0 && i < outputs.length; i++) {
       const { filler, kind, values } = outputs[i];
@@ -170,12 +112,11 @@ export class Scanner {
 
   /** Gives how many of the rows are good: those before the first that has a field which the slow path refuses too. */
   #readDeferred(firstRow: number, scanned: number): number {
-    const module = this.#module;
-    const notes = new Uint32Array(module.memory.buffer, module.deferred.value, 3 * module.deferredCount());
+    const notes = this.deferred();
     let good = scanned;
     for (let at = 0; at < notes.length; at += 3) {
       const row = notes[at];
-      if (row < good && !this.plan.slowField(notes[at + 1], notes[at + 2] - this.#base, firstRow + row)) good = row;
+      if (row < good && !this.plan.slowField(notes[at + 1], notes[at + 2] - this.base, firstRow + row)) good = row;
     }
     if (good < scanned) for (const { filler } of this.#outputs) filler.clear(firstRow + good, firstRow + scanned);
     return good;

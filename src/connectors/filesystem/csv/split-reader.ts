@@ -14,7 +14,8 @@ import { type Dialect, NO_BYTE } from './dialect.js';
 import { fieldValue, isNullWordAt } from './field-value.js';
 import { RecordReader, recordTooLong } from './record-reader.js';
 import { guessRowStart } from './row-start.js';
-import { canScan, Scanner, type ScanState } from './scanner.js';
+import { canScan, checkLines } from './scan-input.js';
+import { Scanner, type ScanState } from './scanner.js';
 import type { Spelling } from './spelling.js';
 import { ambiguity } from './survey.js';
 
@@ -168,7 +169,7 @@ class SplitReader {
   /** Moves the window to the next row, and widens it if that row filled it. */
   private advance(): void {
     const { window, work, position } = this;
-    const { escape: escapeByte, maxRecordBytes } = work.dialect;
+    const { maxRecordBytes } = work.dialect;
     const partial = window.filled - this.state.at;
     if (partial >= maxRecordBytes) throw recordTooLong(work.file, position, maxRecordBytes);
     const usual = Math.min(work.chunkBytes, work.end - position + OVERHANG_BYTES);
@@ -176,10 +177,7 @@ class SplitReader {
     if (this.scanner) this.scanner.load(window, position, length);
     else window.load(position, length);
     this.state.at = 0;
-    const lines = window.bytes.subarray(0, window.end);
-    this.valid = isUtf8(lines);
-    this.scannable =
-      this.scanner !== undefined && this.valid && (escapeByte === NO_BYTE || !lines.includes(escapeByte));
+    ({ valid: this.valid, scannable: this.scannable } = checkLines(window, work.dialect));
   }
 
   private takeRecord(): void {

@@ -9,9 +9,10 @@ import { refusal } from './file-top.js';
 import type { Binding, Layout } from './layout.js';
 import { RecordReader } from './record-reader.js';
 import { guessRowStart } from './row-start.js';
-import { settledRows } from './settled-rows.js';
+import { SampleScanner } from './sample-scanner.js';
+import { canScan, checkLines, LEAST_SCANNED_BYTES } from './scan-input.js';
 import { DATE_HINT, momentReadings, NUMBER_HINT, numberReadings, type Spelling } from './spelling.js';
-import { ColumnSurvey } from './type-guess.js';
+import { ColumnSurvey, readsByBytes } from './type-guess.js';
 
 /** A table up to this size is read whole. Of a larger one, a quarter as much is read, in pieces from start to end. */
 export const WHOLE_BYTES = 2 ** 20;
@@ -19,12 +20,7 @@ export const MOST_PIECES = 16;
 
 type Surveys = readonly (ColumnSurvey | undefined)[];
 
-/** After this many rows, and again at four times as many, the surveys say which rows they need not see. */
-const ROWS_BEFORE_SKIPPING = 64;
-/** Fewer rows are read sooner than their pattern is compiled, as both take longer with more fields. */
-const LEAST_ROWS_FOR_SKIPPING = 1500;
-
-/** Adds about `budget` bytes of well-formed rows to the surveys, and counts those that it had to look at. */
+/** Adds about `budget` bytes of well-formed rows to the surveys, and counts them. */
 export function surveyRows(
   window: LineWindow,
   layout: Layout,
@@ -35,54 +31,38 @@ export function surveyRows(
 ): number {
   const { dialect, dataStart, dataEnd, rowBytes } = layout;
   const count = Math.max(pieces, 2);
+  const pieceBytes = Math.ceil(Math.max(budget / count, rowBytes * 4));
   const record = new RecordReader(dialect);
+  // In a file of one column, the scanner would take a blank line for a row.
+  const scans = Math.min(budget, dataEnd - dataStart) >= LEAST_SCANNED_BYTES && binding.width > 1;
+  const scanner =
+    scans && canScan(dialect) && readsByBytes(dialect) ? new SampleScanner(dialect, binding, surveys) : undefined;
   let rows = 0;
-  const mostRows = Math.min(budget, dataEnd - dataStart) / rowBytes;
-  let settleAt = readsByBytes(dialect) && mostRows >= LEAST_ROWS_FOR_SKIPPING ? ROWS_BEFORE_SKIPPING : Infinity;
-  let settled: RegExp | undefined;
-  for (const [start, length] of samplePieces(
-    dataStart,
-    dataEnd,
-    count,
-    Math.ceil(Math.max(budget / count, rowBytes * 4)),
-  )) {
+  for (const [start, length] of samplePieces(dataStart, dataEnd, count, pieceBytes)) {
     const stop = start + length;
     for (let position = guessRowStart(window, dialect, dataStart, start), step = WHOLE_BYTES; position < stop; ) {
       window.load(position, Math.min(step, stop - position));
-      let at = 0;
-      let text: string | undefined;
+      const quick = scanner && checkLines(window, dialect).scannable ? scanner : undefined;
+      quick?.copy(window.bytes.subarray(0, window.end));
+      let at = quick?.survey(window, 0) ?? 0;
       while (record.read(window, at)) {
         rows += Number(surveyRow(record, window.bytes, binding, surveys));
-        at = record.next;
-        if (rows === settleAt) {
-          settleAt *= 4;
-          settled = settledRows(dialect, binding, surveys);
-        }
-        if (!settled) continue;
-        text ??= window.bytes.toString('latin1', 0, window.end);
-        for (settled.lastIndex = at; settled.test(text); ) at = settled.lastIndex;
+        at = quick?.survey(window, record.next) ?? record.next;
       }
       if (position + window.filled >= stop || step > dialect.maxRecordBytes) break;
       if (at === 0) step *= 4;
       position += at;
     }
   }
-  return rows;
-}
-
-/** Whether what looks like a number is one. */
-function readsByBytes({ nullLiteral, trueValues, falseValues }: Dialect): boolean {
-  return !nullLiteral && !trueValues && !falseValues;
+  scanner?.close();
+  return rows + (scanner?.rows ?? 0);
 }
 
 function surveyRow(record: RecordReader, bytes: Buffer, { width, fields }: Binding, surveys: Surveys): boolean {
   if (record.fault || !record.fits(width) || record.isBlank(bytes)) return false;
-  const byBytes = readsByBytes(record.dialect);
   for (let column = 0; column < fields.length; column++) {
-    const [field, survey] = [fields[column], surveys[column]];
-    if (!survey || survey.isText || field >= record.count || record.isEmpty(field)) continue;
-    if (!(byBytes && survey.addNumber(bytes, record.starts[field], record.ends[field])))
-      survey.add(record.text(bytes, field));
+    const survey = surveys[column];
+    if (survey && !survey.isText && fields[column] < record.count) survey.addField(record, bytes, fields[column]);
   }
   return true;
 }

@@ -1,4 +1,5 @@
 /** Which type and which spelling a column's texts suggest. */
+
 import { parseDate, parseDouble, parseTimestamp, parseValue } from '../../../core/parse-value.js';
 import {
   BIGINT,
@@ -13,6 +14,7 @@ import {
 } from '../../../core/types.js';
 import type { Dialect } from './dialect.js';
 import { IDENTIFIER, isNullWord, losesDigits, statedBoolean } from './field-value.js';
+import type { RecordReader } from './record-reader.js';
 import { type DateOrder, type DecimalMark, momentWith, numberWith, type Spelling } from './spelling.js';
 
 /** Undefined while only NULLs have been seen. */
@@ -20,6 +22,8 @@ export type Guess = SqlType | undefined;
 
 /** Numbers that may as well be telephone numbers, addresses or footnotes, unless others in the column are plainer. */
 const DOUBTFUL_NUMBER = /^\(\d+\)$|^\d+-$|^\d+(?: \d+)+$|^\d+(?:\.\d+){3,}$|^\d+(?:,\d\d)+,\d+$/;
+
+const PLAIN_NUMBER = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
 
 /** The narrowest type that holds both. */
 export function widen(a: Guess, b: Guess): Guess {
@@ -50,6 +54,11 @@ export class Digits {
     if (guess !== DOUBLE || !this.exceedsDouble) return guess;
     return this.whole + this.scale <= MAX_DECIMAL_PRECISION ? decimalOf(MAX_DECIMAL_PRECISION, this.scale) : STRING;
   }
+}
+
+/** Whether what looks like a number is one. */
+export function readsByBytes({ nullLiteral, trueValues, falseValues }: Dialect): boolean {
+  return !nullLiteral && !trueValues && !falseValues;
 }
 
 /** What one file shows of one column. */
@@ -94,8 +103,14 @@ export class ColumnSurvey {
         : widen(this.#first, this.#second);
   }
 
-  /** Takes a plain number without making a string, or gives false. */
-  addNumber(bytes: Buffer, start: number, end: number): boolean {
+  addField(record: RecordReader, bytes: Buffer, field: number): void {
+    if (record.isEmpty(field)) return;
+    if (!(readsByBytes(this.dialect) && this.#addNumber(bytes, record.starts[field], record.ends[field])))
+      this.add(record.text(bytes, field));
+  }
+
+  /** Takes a plain number without making a string, or gives false. `assembly/samples.ts` knows the same ones. */
+  #addNumber(bytes: Buffer, start: number, end: number): boolean {
     const first = bytes[start] === 45 ? start + 1 : start;
     let at = first;
     while (at < end && bytes[at] >= 48 && bytes[at] <= 57) at++;
@@ -111,15 +126,6 @@ export class ColumnSurvey {
     this.#first = widen(this.#first, scale < 0 ? BIGINT : DOUBLE);
     this.#second = scale < 0 ? widen(this.#second, BIGINT) : STRING;
     return true;
-  }
-
-  /** A pattern for the numbers that `addNumber` would take and learn nothing from, if there are any. */
-  settledNumbers(): string | undefined {
-    const { whole, scale } = this.digits;
-    const holds = (guess: Guess, type: SqlType): boolean => widen(guess, type) === guess;
-    if (!this.#convincing || whole < 1 || !holds(this.#first, BIGINT) || !holds(this.#second, BIGINT)) return undefined;
-    const takesFractions = scale > 0 && holds(this.#first, DOUBLE) && this.#second === STRING;
-    return `-?(?:0|[1-9]\\d{0,${Math.min(whole, 15) - 1}})${takesFractions ? `(?:\\.\\d{1,${scale}})?` : ''}`;
   }
 
   add(field: string): this {
@@ -160,5 +166,6 @@ export class ColumnSurvey {
 
 /** The type of one text, however it is spelt. */
 export function guessText(field: string, dialect: Dialect): Guess {
+  if (readsByBytes(dialect) && PLAIN_NUMBER.test(field)) return field.includes('.') ? DOUBLE : BIGINT;
   return new ColumnSurvey(dialect).add(field).typeWith({});
 }

@@ -4,13 +4,16 @@ import { CR, LF } from './dialect';
 
 @unmanaged
 export class Column {
-  /** The greatest magnitude of a whole number or an unscaled decimal. */
+  /** The greatest magnitude of a whole number or an unscaled decimal. In a sample, the most digits before a point. */
   most: f64;
+  /** In a sample, the most digits after a point, or -1. */
   scale: i32;
   kind: Kind;
   /** Its place among the file's fields, and whether a row ends with it. */
   field: i32;
   isLast: bool;
+  /** Whether a sample has had a number without a point. */
+  hasWholes: bool;
   values: usize;
   /** A byte a row, which means something only once there is a NULL. */
   validity: usize;

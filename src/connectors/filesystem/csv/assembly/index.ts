@@ -7,6 +7,7 @@ import { Column, setMostRows } from './column';
 import { LF, setLiteral } from './dialect';
 import { fillTables } from './numbers';
 import { fillRunTables } from './runs';
+import { sampleFields } from './samples';
 import { indexRows, RowIndex, wantField, wantNoField } from './structure';
 import { packEntries, readTexts, SLOTS_BYTES, TABLES_BYTES, voidCaches } from './text';
 import { deferTo, nextDeferred, readValues } from './values';
@@ -81,6 +82,8 @@ export function addColumn(field: i32, kind: Kind, most: f64, scale: i32): usize 
   column.kind = kind;
   column.most = most;
   column.scale = scale;
+  column.hasWholes = false;
+  if (kind === Kind.Sampled) return 0;
   column.values = reserve(capacity << (kind === Kind.Text ? 2 : 3));
   column.validity = reserve(capacity);
   if (kind === Kind.Text) {
@@ -105,6 +108,10 @@ export function placeInput(length: usize): usize {
 export function endInput(end: usize, filled: usize): void {
   inputEnd = end;
   memory.fill(max(end, filled), 0, MARGIN);
+}
+
+export function ignoreColumn(position: i32): void {
+  columnAt(position).kind = Kind.Ignored;
 }
 
 export function setFirstCode(position: i32, code: i32): void {
@@ -135,7 +142,8 @@ export function scan(start: usize, stop: usize, line: i32, rows: i32): i32 {
     for (let position = 0; position < columnCount; position++) {
       const column = columnAt(position);
       if (column.kind === Kind.Text) readTexts(column, index.firsts, row, next);
-      else readValues(column, index.firsts, row, next);
+      else if (column.kind === Kind.Sampled) sampleFields(column, index.firsts, row, next);
+      else if (column.kind !== Kind.Ignored) readValues(column, index.firsts, row, next);
     }
     row = next;
   }

@@ -25,6 +25,13 @@ export function deferTo(place: usize): void {
   nextDeferred = place;
 }
 
+export function defer(column: Column, row: i32, start: usize): void {
+  store<i32>(nextDeferred, row);
+  store<i32>(nextDeferred, column.field, 4);
+  store<u32>(nextDeferred, start, 8);
+  nextDeferred += 12;
+}
+
 function isNullWord(start: usize, length: usize): bool {
   if (length > 4) return false;
   const word = (load<u64>(start) & (((<u64>1) << ((<u64>length) << 3)) - 1)) | ((<u64>length) << 32);
@@ -90,12 +97,7 @@ function readField(column: Column, row: i32, written: usize, end: usize): void {
   }
   inline.always(storeValue(column, row, isNumber(value) ? value : 0));
   if (isNull) inline.always(setNull(column, row));
-  else if (!isNumber(value)) {
-    store<i32>(nextDeferred, row);
-    store<i32>(nextDeferred, column.field, 4);
-    store<u32>(nextDeferred, written, 8);
-    nextDeferred += 12;
-  }
+  else if (!isNumber(value)) defer(column, row, written);
 }
 
 /** Whether NULL may be spelt like a number, as `-999` is. */
