@@ -1,6 +1,6 @@
 /**
  * lodash as the bundled Chevrotain gets it. Chevrotain builds our grammar at every start, and spent half of that time in
- * the generality of these four, such as paths and inherited keys, which it never uses.
+ * the generality of these few, such as paths and inherited keys, which it never uses.
  */
 export * from 'lodash-es/lodash.js';
 
@@ -19,3 +19,22 @@ export const pickBy = (object, test) => {
 
 /** @type {(lists: unknown[] | undefined) => unknown[]} */
 export const flatten = (lists) => lists?.flat() ?? [];
+
+/** @type {(items: object | null | undefined) => unknown[]} */
+export const values = (items) => Object.values(items ?? {});
+
+/** @type {(items: unknown[] | object | null | undefined, visit: (item: unknown, key: number | string) => unknown) => void} */
+export const forEach = (items, visit) => {
+  if (!Array.isArray(items)) {
+    for (const [key, item] of Object.entries(items ?? {})) if (visit(item, key) === false) return;
+    return;
+  }
+  for (let i = 0, { length } = items; i < length; i++) if (visit(items[i], i) === false) return;
+};
+
+/** @type {(items: unknown[] | object | null | undefined, change: (item: unknown, key: number | string) => unknown) => unknown[]} */
+export const map = (items, change) =>
+  Array.isArray(items) ? items.map(change) : Object.entries(items ?? {}).map(([key, item]) => change(item, key));
+
+/** @type {(items: unknown[] | string | object | null | undefined) => boolean} */
+export const isEmpty = (items) => (Array.isArray(items) ? items : Object.keys(items ?? {})).length === 0;

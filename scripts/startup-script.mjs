@@ -17,7 +17,13 @@ const ENTRIES = `
   export const sparkTask = () => import('./src/api/spark-task.ts');`;
 
 /** Large, and seldom needed. Each is a file of its own, as every thread reads the whole script. */
-const LIBRARIES_APART = /^(node-sql-parser|@platformatic\/kafka|@huggingface\/tokenizers|pg|zstddec|hysnappy)(\/|$)/;
+const LIBRARIES_APART =
+  /^(node-sql-parser|@platformatic\/kafka|@huggingface\/tokenizers|@hpcc-js\/wasm-zstd|pg|zstddec|hysnappy)(\/|$)/;
+
+/** protobufjs writes five functions for each message type as soon as one is needed. We only decode and encode. */
+const UNUSED_PROTOBUF_GENERATORS = /protobufjs[\\/]src[\\/](verifier|converter)\.js$/;
+const NO_GENERATOR =
+  'const none = () => () => undefined; module.exports = Object.assign(none, { fromObject: none, toObject: none });';
 
 /** The caches hold the functions that these arguments run, on the main thread and in a worker. */
 const TYPICAL_RUN = [
@@ -41,6 +47,7 @@ function leanScript(apart) {
     name: 'lean script',
     setup(bundler) {
       bundler.onResolve({ filter: /^lodash-es$/ }, () => ({ path: sibling('lodash-natives.mjs') }));
+      bundler.onLoad({ filter: UNUSED_PROTOBUF_GENERATORS }, () => ({ contents: NO_GENERATOR }));
       bundler.onResolve({ filter: LIBRARIES_APART }, ({ path }) => ({ path, namespace: 'apart' }));
       bundler.onResolve({ filter: /./, namespace: 'apart' }, ({ path }) => ({ path, external: true }));
       bundler.onLoad({ filter: /./, namespace: 'apart' }, ({ path }) => {
@@ -75,7 +82,7 @@ export async function bundleScript(common) {
   });
   // esbuild leaves other characters than ASCII in regular expressions, and one of them would double the script in memory.
   const code = bundled
-    .replace(/(?<=[\s(,[])import\(/g, '__import(')
+    .replace(/(?<![\w.$'"])import\(/g, '__import(')
     .replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
   const script = `(function (require, __import, __scriptUrl) { 'use strict'; const module = {};\n${code}\nreturn module.exports; })`;
   const name = `engine-${createHash('sha256').update(script).digest('hex').slice(0, 16)}`;

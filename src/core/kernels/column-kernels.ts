@@ -7,6 +7,8 @@ import { MARGIN_VALUES } from './protocol.js';
 
 /** The exports of `assembly/index.ts`, which describes them. */
 interface ColumnKernels extends KernelExports {
+  addToMoments(cells: number, size: number, values: number, validity: number, count: number): void;
+  mergeMoments(cells: number, other: number, size: number): void;
   andMasks(mask: number, other: number, rows: number): void;
   listMarked(mask: number, rows: number, list: number): number;
   gatherRuns(source: number, bytes: number, list: number, rows: number, to: number): void;

@@ -26,6 +26,23 @@ export enum Values {
   Codes,
 }
 
+/**
+ * The cells of one slot's moments. Each running value is followed by its rounding error, which keeps the results within
+ * about one unit in the last place however the rows are split. The mean that is reported is Sum / Count, as that is exact
+ * more often; Centre is the running mean that deviations are taken from.
+ */
+export enum Cell {
+  Count,
+  Sum,
+  SumError,
+  Centre,
+  CentreError,
+  Squares,
+  SquaresError,
+  /** How many cells there are. */
+  PerSlot,
+}
+
 /** A power of two. */
 export const MOST_TABLE_ENTRIES = 256;
 /** Kernels take whole vectors, so an array must be followed by room for this many values, which they may overwrite. */

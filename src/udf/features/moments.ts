@@ -3,8 +3,10 @@
 import { type Column, valueReader } from '../../core/column.js';
 import { columnFromValues } from '../../core/column-build.js';
 import type { Accumulator, AggregateFunction } from '../../core/function.js';
+import { columnKernels } from '../../core/kernels/column-kernels.js';
+import { Cell } from '../../core/kernels/protocol.js';
 import { arrayOf, DOUBLE, rowOf } from '../../core/types.js';
-import { numbersOf, readableType } from '../numbers.js';
+import { type Numbers, numbersOf, readableType } from '../numbers.js';
 import { unevenLists } from './feature.js';
 
 /** One element of the result. A number counts as a vector of one slot, and no rows give NULL. */
@@ -13,37 +15,18 @@ export type SlotMoments = readonly [count: number, mean: number, squaredDeviatio
 const RESULT_TYPE = arrayOf(rowOf(['count', 'mean', 'squared_deviations'].map((name) => ({ name, type: DOUBLE }))));
 const STATE_TYPE = arrayOf(DOUBLE);
 
-// The cells of one slot. Each running value is followed by its rounding error, which keeps the results within about one
-// unit in the last place however the rows are split. The mean that is reported is SUM / COUNT, as that is exact more
-// often; CENTRE is the running mean that deviations are taken from.
-const COUNT = 0;
-const SUM = 1;
-const CENTRE = 3;
-const SQUARES = 5;
-const CELLS = 7;
+/** The kernels' memory never shrinks, so they are given about this many values at a time. */
+const BLOCK_VALUES = 2 ** 16;
 
-/** Knuth's two-sum. */
-function addCompensated(cells: Float64Array, at: number, value: number): void {
-  const before = cells[at];
-  const sum = before + value;
-  const added = sum - before;
-  cells[at] = sum;
-  cells[at + 1] += before - (sum - added) + (value - added);
-}
-
-/** Chan's update for `count` further values, whose mean is `centre + centreError`. */
-function shiftCentre(cells: Float64Array, at: number, count: number, centre: number, centreError: number): void {
-  const before = cells[at + COUNT];
-  cells[at + COUNT] = before + count;
-  if (before === 0) {
-    cells[at + CENTRE] = centre;
-    cells[at + CENTRE + 1] = centreError;
-    return;
-  }
-  const gap = centre - cells[at + CENTRE] + (centreError - cells[at + CENTRE + 1]);
-  const step = (gap * count) / (before + count);
-  addCompensated(cells, at + CENTRE, step);
-  addCompensated(cells, at + SQUARES, gap * step * before);
+/** Adds the elements from `start` up to `end`, which are whole vectors. */
+function addElements(cells: Float64Array, { values, validity }: Numbers, start: number, end: number): void {
+  const kernels = columnKernels();
+  const own = kernels.put(cells);
+  const part = values.subarray(start, end);
+  const doubles = kernels.put(part instanceof Float64Array ? part : new Float64Array(part));
+  const present = validity ? kernels.put(validity.subarray(start, end)) : 0;
+  kernels.module.addToMoments(own, cells.length / Cell.PerSlot, doubles, present, end - start);
+  kernels.read(own, cells);
 }
 
 class Moments implements Accumulator {
@@ -53,18 +36,19 @@ class Moments implements Accumulator {
 
   update(groups: Int32Array, _groupCount: number, [column]: readonly Column[]): void {
     const offsets = column.layout === 'list' ? column.offsets : null;
-    const { values, validity } = numbersOf(column.layout === 'list' ? column.child : column);
-    for (let row = 0; row < column.length; row++) {
-      if (column.validity !== null && column.validity[row] === 0) continue;
-      const start = offsets === null ? row : offsets[row];
-      const end = offsets === null ? row + 1 : offsets[row + 1];
-      const cells = this.#cellsOf(groups[row], end - start);
-      for (let i = start, at = 0; i < end; i++, at += CELLS) {
-        const value = values[i];
-        if (Number.isNaN(value) || (validity !== null && validity[i] === 0)) continue;
-        addCompensated(cells, at + SUM, value);
-        shiftCentre(cells, at, 1, value, 0);
-      }
+    const elements = numbersOf(column.layout === 'list' ? column.child : column);
+    const { length } = column;
+    // A NULL number is left out as a NULL element is, which keeps the runs long.
+    const validity = offsets === null ? null : column.validity;
+    for (let row = 0; row < length; ) {
+      const first = row++;
+      if (validity !== null && validity[first] === 0) continue;
+      const start = offsets === null ? first : offsets[first];
+      const size = offsets === null ? 1 : offsets[row] - start;
+      const last = Math.min(length, first + Math.ceil(BLOCK_VALUES / size));
+      for (; row < last && groups[row] === groups[first]; row++)
+        if (validity?.[row] === 0 || (offsets !== null && offsets[row + 1] - offsets[row] !== size)) break;
+      addElements(this.#cellsOf(groups[first], size), elements, start, start + (row - first) * size);
     }
   }
 
@@ -73,15 +57,11 @@ class Moments implements Accumulator {
     for (let row = 0; row < state.length; row++) {
       const other = read(row) as readonly number[] | null;
       if (other === null) continue;
-      const cells = this.#cellsOf(groups[row], other.length / CELLS);
-      for (let at = 0; at < other.length; at += CELLS) {
-        if (other[at + COUNT] === 0) continue;
-        shiftCentre(cells, at, other[at + COUNT], other[at + CENTRE], other[at + CENTRE + 1]);
-        for (const total of [at + SUM, at + SQUARES]) {
-          addCompensated(cells, total, other[total]);
-          cells[total + 1] += other[total + 1];
-        }
-      }
+      const cells = this.#cellsOf(groups[row], other.length / Cell.PerSlot);
+      const kernels = columnKernels();
+      const own = kernels.put(cells);
+      kernels.module.mergeMoments(own, kernels.put(Float64Array.from(other)), other.length / Cell.PerSlot);
+      kernels.read(own, cells);
     }
   }
 
@@ -96,9 +76,13 @@ class Moments implements Accumulator {
 
   finish(groupCount: number): Column {
     const slotsOf = (cells: Float64Array): SlotMoments[] =>
-      Array.from({ length: cells.length / CELLS }, (_, slot) => {
-        const own = cells.subarray(slot * CELLS);
-        return [own[COUNT], (own[SUM] + own[SUM + 1]) / own[COUNT], own[SQUARES] + own[SQUARES + 1]];
+      Array.from({ length: cells.length / Cell.PerSlot }, (_, slot) => {
+        const own = cells.subarray(slot * Cell.PerSlot);
+        return [
+          own[Cell.Count],
+          (own[Cell.Sum] + own[Cell.SumError]) / own[Cell.Count],
+          own[Cell.Squares] + own[Cell.SquaresError],
+        ];
       });
     return columnFromValues(RESULT_TYPE, this.#eachGroup(groupCount, slotsOf));
   }
@@ -111,9 +95,9 @@ class Moments implements Accumulator {
   }
 
   #cellsOf(group: number, size: number): Float64Array {
-    this.#groups[group] ??= new Float64Array(size * CELLS);
+    this.#groups[group] ??= new Float64Array(size * Cell.PerSlot);
     const cells = this.#groups[group];
-    if (cells.length !== size * CELLS) throw unevenLists(this.label, cells.length / CELLS, size);
+    if (cells.length !== size * Cell.PerSlot) throw unevenLists(this.label, cells.length / Cell.PerSlot, size);
     return cells;
   }
 }
