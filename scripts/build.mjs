@@ -26,6 +26,7 @@ const ONNX_WEB = { module: 'ort-web.mjs', files: ['ort-wasm-simd-threaded.mjs', 
 const ASSEMBLY_MODULES = [
   { name: 'column-kernels', folder: 'src/core/kernels/assembly', shared: ['../protocol.ts'] },
   { name: 'csv-scanner', folder: 'src/connectors/filesystem/csv/assembly', shared: ['../scan-protocol.ts'] },
+  { name: 'page-kernels', folder: 'src/connectors/columnar/assembly', shared: [] },
   { name: 'forest-kernel', folder: 'src/models/onnx/compiled/assembly', shared: ['../forest-protocol.ts'] },
 ];
 

@@ -18,7 +18,7 @@ const ENTRIES = `
 
 /** Large, and seldom needed. Each is a file of its own, as every thread reads the whole script. */
 const LIBRARIES_APART =
-  /^(node-sql-parser|@platformatic\/kafka|@huggingface\/tokenizers|@hpcc-js\/wasm-zstd|pg|zstddec|hysnappy)(\/|$)/;
+  /^(node-sql-parser|@platformatic\/kafka|@huggingface\/tokenizers|@hpcc-js\/wasm-zstd|pg|hysnappy)(\/|$)/;
 
 /** protobufjs writes five functions for each message type as soon as one is needed. We only decode and encode. */
 const UNUSED_PROTOBUF_GENERATORS = /protobufjs[\\/]src[\\/](verifier|converter)\.js$/;
@@ -99,8 +99,7 @@ export async function bundleScript(common) {
   ]);
   const banner = { js: "const __scriptUrl = require('node:url').pathToFileURL(__filename).href;" };
   for (const [specifier, file] of apart) {
-    // Where it can, zstddec fetches its code from a data URL, and so has every thread load Node's HTTP client.
-    const define = { 'import.meta.url': '__scriptUrl', ...(specifier.startsWith('zstddec') && { fetch: 'undefined' }) };
+    const define = { 'import.meta.url': '__scriptUrl' };
     files.set(file, await bundle(`module.exports = require('${specifier}');`, { banner, define }));
   }
   return { name, files, inputs };

@@ -1,7 +1,9 @@
 /** The codecs of Parquet pages and Arrow buffers. Each loads when it is first needed. */
+
 import { brotliCompressSync, brotliDecompressSync, constants, gunzipSync, gzipSync } from 'node:zlib';
 import { InferQLError } from '../../core/errors.js';
 import { lz4Block, lz4Frame, lz4Hadoop } from './lz4.js';
+import { zstdFrames } from './zstd.js';
 
 /** The most that one page or buffer may hold once it is decompressed. */
 const MOST_BYTES = 2 ** 30;
@@ -16,11 +18,7 @@ const DECOMPRESSORS: Readonly<Record<string, () => Promise<Decompress>>> = {
     const uncompress = (await import('hysnappy')).snappyUncompressor();
     return (input, size) => (snappySize(input) === size ? uncompress(input, size) : new Uint8Array(0));
   },
-  async ZSTD() {
-    const decoder = new (await import('zstddec')).ZSTDDecoder();
-    await decoder.init();
-    return (input, size) => decoder.decode(input, size);
-  },
+  ZSTD: async () => (input, size) => zstdFrames(input, size) ?? new Uint8Array(0),
   GZIP: async () => (input, size) => gunzipSync(input, { maxOutputLength: size }),
   BROTLI: async () => (input, size) => brotliDecompressSync(input, { maxOutputLength: size }),
   LZ4: async () => lz4Hadoop,

@@ -1,7 +1,9 @@
 /** Undoes the compression of record batches, which do not state their size. */
+
 import { gunzipSync } from 'node:zlib';
 import { decompressor, snappySize } from '../columnar/compression.js';
 import { lz4Frame } from '../columnar/lz4.js';
+import { zstdFrames } from '../columnar/zstd.js';
 
 /** In the order of their numbers in a batch's attributes. */
 export const CODECS = ['none', 'gzip', 'snappy', 'lz4', 'zstd'] as const;
@@ -11,12 +13,15 @@ const MOST_BYTES = 2 ** 30;
 /** Java clients put blocks of Snappy behind this and two version numbers; other clients write one bare block. */
 const SNAPPY_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
 
-let zstd: Promise<{ decodeStreaming(parts: Uint8Array[]): Iterable<Uint8Array> }> | undefined;
+const tooLarge = (): Error => new Error('it holds more than 1 GB');
 
-async function loadZstd(): NonNullable<typeof zstd> {
-  const decoder = new (await import('zstddec/stream')).ZSTDDecoder();
-  await decoder.init();
-  return decoder;
+/** A frame need not state its size, so it is given more room until it fits. */
+function zstd(input: Buffer): Buffer {
+  for (let room = 8 * input.length + 2 ** 16; ; room *= 4) {
+    const output = zstdFrames(input, Math.min(room, MOST_BYTES));
+    if (output) return output;
+    if (room >= MOST_BYTES) throw tooLarge();
+  }
 }
 
 function joined(parts: Iterable<Uint8Array>): Buffer {
@@ -24,7 +29,7 @@ function joined(parts: Iterable<Uint8Array>): Buffer {
   let size = 0;
   for (const part of parts) {
     size += part.length;
-    if (size > MOST_BYTES) throw new Error('it holds more than 1 GB');
+    if (size > MOST_BYTES) throw tooLarge();
     copies.push(Buffer.from(part));
   }
   return copies.length === 1 ? copies[0] : Buffer.concat(copies);
@@ -63,8 +68,7 @@ export async function decompress(codec: Codec | undefined, input: Buffer): Promi
     case 'lz4':
       return joined([lz4Frame(input, lz4Bound(input))]);
     case 'zstd':
-      zstd ??= loadZstd();
-      return joined((await zstd).decodeStreaming([input]));
+      return zstd(input);
     default:
       throw new Error('its compression is of an unknown kind');
   }

@@ -379,9 +379,9 @@ test("Parquet's bit-packed values are read at every width, in pieces of any size
     const sizes = fc.sample(pieces, { seed: width, numRuns: 1 })[0];
     let at = 0;
     for (const size of [...sizes, 240 - sizes.reduce((a, b) => a + b)]) {
-      const [read, wanted] = [new Int32Array(size), values.slice(at, at + size)];
-      expect([reader.read(read), [...read]]).toEqual([Math.max(0, ...wanted), wanted]);
+      expect([...reader.read(new Int32Array(size))]).toEqual(values.slice(at, at + size));
       at += size;
+      expect(reader.most).toBe(Math.max(0, ...values.slice(0, at)));
     }
   }
 });

@@ -187,9 +187,9 @@ export class ChunkReader {
 /** Undefined when `most` is 0, or when `elide` is set and all the levels are one run of `most`. */
 function readLevels(bytes: Uint8Array, most: number, count: number, elide: boolean): Int32Array | undefined {
   const reader = new HybridReader(bytes, bitWidth(most));
-  if (most === 0 || (elide && reader.repeats(most, count))) return undefined;
-  const levels = new Int32Array(count);
-  if (reader.read(levels) > most) throw new Error('a page has a level that its column cannot have');
+  if (most === 0 || (elide && reader.isAll(most, count))) return undefined;
+  const levels = reader.read(new Int32Array(count));
+  if (reader.most > most) throw new Error('a page has a level that its column cannot have');
   return levels;
 }
 

@@ -1,107 +1,94 @@
 /** Parquet's mixture of repeated and bit-packed runs, which holds levels and dictionary codes. */
 
 import type { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
-import { groupUnpacker, MOST_GROUP_WIDTH } from './unpack.js';
+import type { FixedArrayConstructor, FixedValues } from '../../../core/column.js';
+import { gather } from '../../../core/column-select.js';
+import { batchArray } from '../../../core/lease.js';
+import { MARGIN_BYTES, type PageMemory, pageKernels } from '../../columnar/page-kernels.js';
 
 export const bitWidth = (most: number): number => 32 - Math.clz32(most);
 
+/** The fields of `Progress` in `columnar/assembly/runs.ts`. */
+const BIT = 0;
+const LEFT = 1;
+const VALUE = 2;
+const MOST = 3;
+/** The kernel is given at most this many values at a time. */
+const BLOCK_VALUES = 2 ** 16;
+
 /** Decodes as many values as are asked for at a time. */
 export class HybridReader {
-  private at = 0;
-  /** The values left in the run. A packed run goes on at bit `bit` of byte `packed`; any other repeats `value`. */
-  private left = 0;
-  private packed = -1;
-  private bit = 0;
-  private value = 0;
-  private readonly view: DataView;
+  readonly #progress = new Int32Array(4);
+  /** The byte that the progress counts its bits from. */
+  #at = 0;
 
   constructor(
     private readonly bytes: Uint8Array,
     private readonly width: number,
   ) {
     if (!(width <= 31)) throw new Error(`a page has codes of ${width} bits`);
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    if (width === 0) this.left = 2 ** 30;
+    if (width === 0) this.#progress[LEFT] = 2 ** 30;
   }
 
-  /** Whether the next `count` values are one run of `value`. It takes none. */
-  repeats(value: number, count: number): boolean {
-    if (this.left === 0) this.nextRun();
-    return this.packed < 0 && this.value === value && this.left >= count;
+  /** The greatest value that has been read. */
+  get most(): number {
+    return this.#progress[MOST];
   }
 
-  /** Fills the array, and gives the greatest value. */
-  read(into: Int32Array): number {
-    let most = 0;
-    for (let row = 0; row < into.length; ) {
-      if (this.left === 0) this.nextRun();
-      const end = Math.min(into.length, row + this.left);
-      if (this.packed >= 0) most = Math.max(most, this.unpack(into, row, end));
-      else {
-        const { value } = this;
-        if (end - row > 64) into.fill(value, row, end);
-        else for (let i = row; i < end; i++) into[i] = value;
-        most = Math.max(most, value);
-      }
-      this.left -= end - row;
-      row = end;
+  read(into: Int32Array): Int32Array {
+    for (let row = 0; row < into.length; row += BLOCK_VALUES) {
+      const kernels = pageKernels();
+      const count = Math.min(BLOCK_VALUES, into.length - row);
+      kernels.read(this.#decode(kernels, count), into, count, row);
     }
-    return most;
+    return into;
   }
 
-  private unpack(into: Int32Array, start: number, end: number): number {
+  /** The entries that the next `count` codes stand for, in a `batchArray`; undefined if the dictionary lacks one. */
+  lookUp(dictionary: FixedValues, count: number): FixedValues | undefined {
+    const size = dictionary.BYTES_PER_ELEMENT;
+    // Copying a large dictionary to the kernel would take longer than it saves.
+    if (size < 4 || dictionary.length > 4 * count || count > BLOCK_VALUES) {
+      const codes = this.read(batchArray(Int32Array, count));
+      return this.most < dictionary.length ? gather(dictionary, codes, 1, batchArray) : undefined;
+    }
+    const kernels = pageKernels();
+    const codes = this.#decode(kernels, count);
+    if (this.most >= dictionary.length) return undefined;
+    const entries = kernels.put(dictionary);
+    const out = kernels.reserve(count * size + MARGIN_BYTES);
+    kernels.module.lookUpCodes(entries, size, codes, count, out);
+    return kernels.read(out, batchArray(dictionary.constructor as FixedArrayConstructor, count));
+  }
+
+  /** Whether the first `count` values, at least one, are one run of `value`. It takes none. */
+  isAll(value: number, count: number): boolean {
+    const probe = new HybridReader(this.bytes, this.width);
+    probe.#decode(pageKernels(), 1);
+    return probe.#progress[VALUE] === value && probe.#progress[LEFT] >= count - 1;
+  }
+
+  /** Gives the place of the values in the kernels' memory. */
+  #decode(kernels: PageMemory, count: number): number {
     const { bytes, width } = this;
-    const last = this.packed + Math.ceil((this.bit + (end - start) * width) / 8);
-    if (last > bytes.length) throw new Error('a page ends inside a run');
-    let row = start;
-    let most = 0;
-    for (; row < end && this.bit !== 0; row++) most = Math.max(most, this.unpackOne(into, row));
-    const groups =
-      width > MOST_GROUP_WIDTH ? 0 : Math.min((end - row) >> 3, ((bytes.length - 3 - this.packed) / width) | 0);
-    if (groups > 0) {
-      most = Math.max(most, groupUnpacker(width)(this.view, this.packed, into, row, groups));
-      this.packed += groups * width;
-      row += 8 * groups;
+    const progress = this.#progress;
+    // Short runs take more than this, and then the input is given in several parts.
+    const partBytes = Math.ceil((count * (width + 1)) / 8) + 16;
+    const out = kernels.reserve(4 * count + MARGIN_BYTES);
+    const input = kernels.reserve(partBytes + MARGIN_BYTES);
+    const state = kernels.put(progress);
+    for (let done = 0; done < count; ) {
+      const part = bytes.subarray(this.#at, this.#at + partBytes);
+      kernels.write(input, part);
+      kernels.write(state, progress);
+      const read = kernels.module.readRuns(state, input, part.length, width, out + 4 * done, count - done);
+      const passed = kernels.read(state, progress)[BIT] >> 3;
+      if (read === 0 && passed === 0) throw new Error('a page has fewer values than it states');
+      done += read;
+      this.#at += passed;
+      progress[BIT] &= 7;
     }
-    for (; row < end; row++) most = Math.max(most, this.unpackOne(into, row));
-    return most;
-  }
-
-  private unpackOne(into: Int32Array, row: number): number {
-    const { bytes, width } = this;
-    let value = 0;
-    for (let got = 0; got < width; ) {
-      const taken = Math.min(8 - this.bit, width - got);
-      value |= ((bytes[this.packed] >> this.bit) & ((1 << taken) - 1)) << got;
-      got += taken;
-      this.packed += (this.bit + taken) >> 3;
-      this.bit = (this.bit + taken) & 7;
-    }
-    into[row] = value;
-    return value;
-  }
-
-  private nextRun(): void {
-    const { bytes, width } = this;
-    let header = 0;
-    for (let shift = 0, byte = 128; byte >= 128; shift += 7) {
-      if (this.at >= bytes.length || shift > 28) throw new Error('a page has fewer values than it states');
-      byte = bytes[this.at++];
-      header |= (byte & 127) << shift;
-    }
-    const count = header >>> 1;
-    if (header & 1) {
-      this.left = count * 8;
-      this.packed = this.at;
-      this.bit = 0;
-      this.at += count * width;
-      return;
-    }
-    this.left = count;
-    this.packed = -1;
-    this.value = 0;
-    for (let shift = 0; shift < width; shift += 8) this.value |= bytes[this.at++] << shift;
-    if (this.value < 0 || this.at > bytes.length) throw new Error('a page ends inside a run');
+    return out;
   }
 }
 

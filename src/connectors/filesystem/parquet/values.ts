@@ -8,7 +8,7 @@ import { deltaBinaryUnpack, deltaByteArray, deltaLengthByteArray } from 'hyparqu
 import { unpackBits } from '../../../core/arrow/numbers.js';
 import { type Column, type Dictionary, fixedColumn, textColumn } from '../../../core/column.js';
 import { dictionaryOf } from '../../../core/column-build.js';
-import { gather, sliceColumn, takeColumn } from '../../../core/column-select.js';
+import { sliceColumn, takeColumn } from '../../../core/column-select.js';
 import { InferQLError } from '../../../core/errors.js';
 import { batchArray } from '../../../core/lease.js';
 import { HybridReader } from './hybrid.js';
@@ -17,8 +17,6 @@ import type { Leaf } from './schema.js';
 
 /** Gives the next `count` values, at least one, of those that are not NULL. */
 export type ValueStream = (count: number) => Column;
-
-let scratch = new Int32Array(0);
 
 /** `total` is the number of values in the page. */
 export function valueStream(
@@ -45,14 +43,18 @@ function codedStream(bytes: Uint8Array, dictionary: Column | undefined): ValueSt
   // Entry `i` of a dictionary page has code `i`, unless its text was made from something else.
   const direct = dictionary.layout === 'text' && dictionary.codes.at(-1) === dictionary.length - 1;
   return (count) => {
-    if (scratch.length < count) scratch = new Int32Array(count);
-    const codes = direct ? batchArray(Int32Array, count) : scratch.subarray(0, count);
-    if (reader.read(codes) >= dictionary.length) throw new Error('a code is not in its dictionary');
-    if (direct) return textColumn(dictionary.type, codes, dictionary.dictionary);
-    if (dictionary.layout !== 'fixed' || dictionary.validity) return takeColumn(dictionary, codes);
-    return fixedColumn(dictionary.type, gather(dictionary.values, codes, 1, batchArray));
+    if (dictionary.layout === 'fixed' && !dictionary.validity) {
+      const values = reader.lookUp(dictionary.values, count);
+      if (!values) throw strayCode();
+      return fixedColumn(dictionary.type, values);
+    }
+    const codes = reader.read(direct ? batchArray(Int32Array, count) : new Int32Array(count));
+    if (reader.most >= dictionary.length) throw strayCode();
+    return direct ? textColumn(dictionary.type, codes, dictionary.dictionary) : takeColumn(dictionary, codes);
   };
 }
+
+const strayCode = (): Error => new Error('a code is not in its dictionary');
 
 const ownCopy = (bytes: Uint8Array): Uint8Array => new Uint8Array(bytes);
 
@@ -121,11 +123,8 @@ function decodeAll({ element, type }: Leaf, encoding: string, bytes: Uint8Array,
     return fromFixedBytes(element, type, new Uint8Array(buffer, byteOffset, byteLength), count);
   };
   switch (encoding) {
-    case 'RLE': {
-      const flags = new Int32Array(count);
-      new HybridReader(bytes.subarray(4), 1).read(flags);
-      return from(new Uint8Array(flags));
-    }
+    case 'RLE':
+      return from(new Uint8Array(new HybridReader(bytes.subarray(4), 1).read(new Int32Array(count))));
     case 'BYTE_STREAM_SPLIT': {
       if (count * width > bytes.length) throw cutShort();
       const joined = new Uint8Array(count * width);

@@ -1,0 +1,8 @@
+/** Decodes the pages of columnar files, in AssemblyScript. Every area that a caller reserves has 64 spare bytes after it. */
+
+export { lookUpCodes, readRuns } from './runs';
+export { decodeFrames } from './zstd-frames';
+
+export function firstFreeAddress(): usize {
+  return __heap_base;
+}
