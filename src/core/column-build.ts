@@ -51,12 +51,29 @@ export function columnFromValues(type: SqlType, values: readonly Value[]): Colum
 }
 
 export function constantColumn(type: SqlType, value: Value, length: number): Column {
-  // A parameter's text is made into a column for every run, so it is spared the search for repeats.
-  const single =
-    typeof value === 'string'
-      ? textColumn(type, new Int32Array(1), dictionaryOf([value]))
-      : columnFromValues(type, [value]);
+  const single = singleColumn(type, value);
   return length === 1 ? single : takeColumn(single, new Int32Array(length));
+}
+
+/** A parameter is made into a column for every run, so numbers and text go the shortest way. */
+function singleColumn(type: SqlType, value: Value): Column {
+  if (typeof value === 'string') return textColumn(type, new Int32Array(1), dictionaryOf([value]));
+  const array = typeof value === 'number' ? fixedArrayOf(type) : undefined;
+  if (!array) return columnFromValues(type, [value]);
+  const values = new array(1);
+  values[0] = value as number;
+  return fixedColumn(type, values);
+}
+
+/** V8 keeps an array of up to 64 bytes in its own heap, where it is made much sooner than a Buffer. */
+function shortAscii(text: string): Uint8Array | undefined {
+  if (text.length > 64) return undefined;
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) {
+    if (text.charCodeAt(i) > 127) return undefined;
+    bytes[i] = text.charCodeAt(i);
+  }
+  return bytes;
 }
 
 function validityOf(values: readonly Value[]): Validity {
@@ -103,15 +120,11 @@ function textFromValues(
 }
 
 export function dictionaryOf(entries: readonly (string | Uint8Array)[]): Dictionary {
-  // A constant's bytes come from Node's pool, which is much quicker than memory of their own.
-  if (entries.length === 1 && typeof entries[0] === 'string') {
-    const bytes = Buffer.from(entries[0]);
+  const only = entries.length === 1 && typeof entries[0] === 'string' ? shortAscii(entries[0]) : undefined;
+  if (only) {
     const offsets = new Int32Array(2);
-    offsets[1] = bytes.length;
-    return {
-      offsets,
-      bytes: new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length),
-    };
+    offsets[1] = only.length;
+    return { offsets, bytes: only };
   }
   const offsets = new Int32Array(entries.length + 1);
   for (let i = 0; i < entries.length; i++) offsets[i + 1] = offsets[i] + Buffer.byteLength(entries[i]);

@@ -62,7 +62,7 @@ export function widenType(known: SqlType, value: unknown, open = false, depth = 
   throw new Misfit(`${showJs(value)} does not go with the ${typeName(known)} values before it`);
 }
 
-function scalarType(value: unknown, open: boolean): SqlType | undefined {
+export function scalarType(value: unknown, open: boolean): SqlType | undefined {
   switch (typeof value) {
     case 'number':
       if (open || !Number.isSafeInteger(value)) return DOUBLE;

@@ -63,8 +63,15 @@ export function feedOf(
   return { data, dims: sizes.toSpliced(batchAxis, 0, rows) };
 }
 
+/** The usual output, `[N]` or `[N, 1]`, which needs no cutting. */
+function isOneValueEach({ shape, batchAxis, keys }: TensorInfo, dims: readonly number[], rows: number): boolean {
+  if (keys || batchAxis !== 0 || dims.length !== shape?.length || dims[0] !== rows) return false;
+  return dims.length === 1 || (dims.length === 2 && dims[1] === 1 && shape[1] === 1);
+}
+
 /** Cuts a returned tensor into rows. A shape that the port cannot hold is the model's fault. */
 function cutRows(output: TensorInfo, leaves: Column, dims: readonly number[], rows: number): Column {
+  if (isOneValueEach(output, dims, rows)) return leaves;
   // A row that runs alone owns the whole tensor, so an axis of 1 is not missed if the graph has squeezed it away.
   const whole = output.batchAxis === undefined || (rows === 1 && dims[output.batchAxis] !== 1);
   const axis = output.batchAxis as number;

@@ -67,9 +67,13 @@ export function compileModelInput(
     const evaluate = compiler.compile(arg);
     return (frame, faults) => toModelInput(evaluate(frame), arg.type, type, faults, order);
   }
+  const { sizes } = shapeOf(type);
+  const fits =
+    nulls !== undefined && sizes.length === 1 && isList(arg.type) && sizes[0] === (order?.length ?? arg.type.size);
   return (frame, faults, scoreOnly) => {
-    const column = fused(frame);
+    const column = fused(frame) as ListColumn;
     if (column.validity) scoreOnly(column.validity);
+    if (fits) return listColumn(type, column.offsets, column.child);
     return toModelInput({ ...column, validity: null }, column.type, type, faults);
   };
 }

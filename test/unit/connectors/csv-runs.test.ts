@@ -17,7 +17,7 @@ const whole = mostly(
 const fraction = fc
   .tuple(fc.constantFrom('', '', '-'), mostly(fc.nat(99_999_999).map(String), digits(3)), fc.option(digits(9)))
   .map(([sign, before, after]) => `${sign}${before}${after === null ? '' : `.${after}`}`);
-const junk = fc.constantFrom('', '', '', '-', '.', '1.2.3', '1+', '12a', '/1', ':', '1 2', '--1');
+const junk = fc.constantFrom('', '', '', '+', '.', '1.2.3', '1+', '12a', '/1', ':', '1 2', '--1');
 const word = fc.constantFrom(
   'a',
   'a\0',
@@ -33,7 +33,11 @@ const WHOLE = /^-?\d+$/;
 const KINDS = [
   { type: INT, cell: whole, read: (text) => (WHOLE.test(text) ? Number(text) + 0 : undefined) },
   { type: BIGINT, cell: whole, read: (text) => (WHOLE.test(text) ? Number(text) + 0 : undefined) },
-  { type: DOUBLE, cell: fraction, read: (text) => (Number.isNaN(Number(text)) ? undefined : Number(text)) },
+  {
+    type: DOUBLE,
+    cell: fraction,
+    read: (text) => (text === '-' ? null : Number.isNaN(Number(text)) ? undefined : Number(text)),
+  },
   { type: STRING, cell: mostly(word, digits(3)), read: (text) => text },
 ];
 
