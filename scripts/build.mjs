@@ -1,6 +1,7 @@
 /**
  * Makes dist/: the entry points, the WebAssembly modules, the licences of what they inline, and type declarations (unless
- * `--no-types`). Development dependencies are inlined, which shortens start-up; the others stay outside.
+ * `--no-types`). Development dependencies are inlined, which shortens start-up; the others stay outside. `--readable`
+ * leaves the command line's script unminified.
  */
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -79,10 +80,13 @@ const BUNDLES = [
   },
 ];
 
-/** @returns {Promise<{ scriptName: string, files: Map<string, string | Uint8Array> }>} The files are by name. */
-async function bundle() {
+/**
+ * @param {boolean} readable
+ * @returns {Promise<{ scriptName: string, files: Map<string, string | Uint8Array> }>} The files are by name.
+ */
+async function bundle(readable) {
   const common = commonOptions();
-  const script = await bundleScript(common);
+  const script = await bundleScript(common, readable);
   /** @type {Map<string, string | Uint8Array>} */
   const files = new Map(script.files);
   // Our WebAssembly modules hold parts of AssemblyScript's library.
@@ -122,8 +126,8 @@ function writeDist(files) {
   }
 }
 
-const { values } = parseArgs({ options: { 'no-types': { type: 'boolean' } } });
-const { scriptName, files } = await bundle();
+const { values } = parseArgs({ options: { 'no-types': { type: 'boolean' }, readable: { type: 'boolean' } } });
+const { scriptName, files } = await bundle(values.readable === true);
 for (const { name, folder, shared } of ASSEMBLY_MODULES)
   files.set(`${name}.wasm`, await compileAssembly(ROOT, folder, shared));
 writeDist(files);

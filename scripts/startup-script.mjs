@@ -60,9 +60,10 @@ function leanScript(apart) {
 
 /**
  * @param {import('esbuild').BuildOptions} common
+ * @param {boolean} readable Keeps the names, for profiles. Short ones start each thread about 15 ms sooner.
  * @returns {Promise<{ name: string, files: Map<string, string>, inputs: string[] }>}
  */
-export async function bundleScript(common) {
+export async function bundleScript(common, readable) {
   /** @type {string[]} */
   const inputs = [];
   /** @type {(contents: string, options?: import('esbuild').BuildOptions) => Promise<string>} */
@@ -78,6 +79,8 @@ export async function bundleScript(common) {
     // No Arrow object leaves this script, and loading the package's many files costs each thread a tenth of a second.
     external: common.external?.filter((name) => name !== 'apache-arrow'),
     define: { 'import.meta.url': '__scriptUrl' },
+    minify: !readable,
+    lineLimit: 500,
     plugins: [...(common.plugins ?? []), leanScript(apart)],
   });
   // esbuild leaves other characters than ASCII in regular expressions, and one of them would double the script in memory.

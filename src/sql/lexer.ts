@@ -91,7 +91,8 @@ const lexer = new Lexer(
   { positionTracking: 'onlyOffset', safeMode: true, skipValidations: true },
 );
 
-for (const keyword of KEYWORDS) define(keyword, Lexer.NA, RESERVED.has(keyword) ? AnyWord : Name);
+// `createToken` would go through a category's members again for each new one. The parser does that once for all.
+for (const keyword of KEYWORDS) define(keyword).CATEGORIES = [RESERVED.has(keyword) ? AnyWord : Name];
 for (const sign of SIGNS) define(sign);
 
 export const VOCABULARY: TokenType[] = [...types.values()];
