@@ -62,7 +62,7 @@ export class Session {
     host,
     checkpoint,
     showsFirstReject = false,
-    lendsThread,
+    loan,
     parallelism = availableParallelism(),
     memoryLimit = defaultMemoryLimit(),
   }: SessionOptions) {
@@ -91,7 +91,7 @@ export class Session {
         access: host.access,
         extensions: this.#extensions,
       } satisfies WorkerSetup,
-      lendsThread,
+      loan,
     );
     this.#headStart = new HeadStart(this.#state.catalog, this.#pool);
   }

@@ -1,4 +1,5 @@
 /** What a session takes and gives. The embedding API and the command line are both built on this. */
+
 import type { Batch } from '../core/batch.js';
 import type { Host, RowEncoding } from '../core/connector.js';
 import type { Constant } from '../core/function.js';
@@ -7,6 +8,7 @@ import type { Schema } from '../core/types.js';
 import type { Plan } from '../planner/plan.js';
 import type { ClusterOptions } from '../runtime/cluster.js';
 import type { Execution } from '../runtime/execution.js';
+import type { ProcessLoan } from '../runtime/schedule/pool.js';
 
 export interface SessionOptions {
   readonly host: Host;
@@ -16,8 +18,8 @@ export interface SessionOptions {
   readonly checkpoint?: string;
   /** The bytes that one statement may hold before it spills to disk. */
   readonly memoryLimit?: number;
-  /** Nothing else needs this thread's event loop, so it may take a worker's share of the rows. */
-  readonly lendsThread?: boolean;
+  /** Nothing else needs the process, so this thread may take a worker's share of the rows. */
+  readonly loan?: ProcessLoan;
   /** No statement can follow, so the warning about skipped rows shows the first in place of naming SHOW REJECTS. */
   readonly showsFirstReject?: boolean;
 }

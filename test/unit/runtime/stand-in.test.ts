@@ -1,4 +1,6 @@
 /** The command line's own thread takes a worker's share of a large file. */
+
+import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -7,6 +9,7 @@ import { lookUp } from '../../../src/cli/lookup.js';
 import { Task } from '../../../src/runtime/schedule/task.js';
 import { linearModel } from '../../support/onnx-builder.js';
 import { scratchFolder } from '../../support/scratch.js';
+import { PROJECT_ROOT } from '../../support/test-data.js';
 
 const ROWS = 300_000;
 const BAD_ROW = 250_000;
@@ -15,7 +18,8 @@ async function open(lendsThread) {
   const lines = Array.from({ length: ROWS }, (_, id) => `${id},${id === BAD_ROW ? 'x' : id % 100},"a\nb"\n`);
   const cwd = scratchFolder({ 't.csv': `id,x,note\n${lines.join('')}` });
   writeFileSync(join(cwd, 'm.onnx'), linearModel([2], { bias: 1 }));
-  const session = new Session({ host: { cwd, warn() {}, async print() {} }, parallelism: 2, lendsThread });
+  const loan = lendsThread ? { setSteady: vi.fn() } : undefined;
+  const session = new Session({ host: { cwd, warn() {}, async print() {} }, parallelism: 2, loan });
   onTestFinished(() => session.close());
   const run = async (sql, signal = new AbortController().signal) => (await lookUp(session, sql, signal)).rows;
   await run(
@@ -23,7 +27,7 @@ async function open(lendsThread) {
   );
   await run("CREATE MODEL m WITH (provider = 'onnx', path = 'm.onnx')");
   // Workers run the built bundle, so this sees only the tasks of this thread.
-  return { run, here: vi.spyOn(Task.prototype, 'advance') };
+  return { run, loan, here: vi.spyOn(Task.prototype, 'advance') };
 }
 
 test.each([true, false])('rows keep their order and their lines (lent: %s)', async (lendsThread) => {
@@ -46,4 +50,25 @@ test('a cancelled query leaves the thread free for the next', async () => {
   });
   await expect(run('SELECT SUM(id) FROM t', controller.signal)).rejects.toMatchObject({ code: 'CANCELLED' });
   expect(await run('SELECT SUM(id) FROM t')).toEqual([[(ROWS * (ROWS - 1)) / 2]]);
+});
+
+test('the process is steady only while a long query runs', async () => {
+  const { run, loan } = await open(true);
+  await run('SELECT COUNT(*) FROM t');
+  loan.setSteady.mockClear();
+  let now = performance.now();
+  vi.spyOn(performance, 'now').mockImplementation(() => (now += 5));
+  await run('SELECT SUM(id) FROM t');
+  expect(loan.setSteady.mock.calls).toEqual([[true], [false]]);
+});
+
+test('V8 knows the steady flags, and takes its code caches again after them', () => {
+  const script = `
+    import { cachedDataVersionTag as tag } from 'node:v8';
+    import { setSteadyFlags } from './src/cli/steady-flags.ts';
+    const usual = tag();
+    console.log([true, false].map((isSteady) => (setSteadyFlags(isSteady), tag() === usual)).join());`;
+  const args = ['--import', 'tsx', '--input-type=module', '-e', script];
+  const { stdout, stderr } = spawnSync(process.execPath, args, { cwd: PROJECT_ROOT, encoding: 'utf8' });
+  expect([stdout.trim().split(',')[1], stderr]).toEqual(['true', '']);
 });
