@@ -179,10 +179,48 @@ export function integerAttribute(node: NodeProto, name: string, fallback: number
   return Number(attributeOf(node, name)?.i ?? fallback);
 }
 
+/** The numbers of an attribute's `floats`, `ints` and `strings`, and the wire type of packed fields and of strings. */
+const [FLOATS, INTS, STRINGS] = [7, 8, 9];
+const DELIMITED = 2;
+
+function readInteger(reader: protobuf.Reader): number {
+  const { buf, pos } = reader;
+  if (buf[pos] < 128 || buf[pos + 1] < 128 || buf[pos + 2] < 128 || buf[pos + 3] < 128) return reader.uint32();
+  return integerOf(reader.int64());
+}
+
+/**
+ * The items of a list attribute, or none. protobufjs makes an object of each, which was most of the time that a large tree
+ * ensemble took to load.
+ */
+function itemsOf(node: NodeProto, name: string): { numbers: number[]; texts: string[] } {
+  const bytes = node.attribute.find((each) => attributeName(each) === name) ?? new Uint8Array(0);
+  const reader = protobuf.Reader.create(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  const numbers: number[] = [];
+  const texts: string[] = [];
+  readAttribute(() => {
+    while (reader.pos < reader.len) {
+      const tag = reader.uint32();
+      const field = tag >>> 3;
+      if (field === STRINGS) texts.push(reader.string());
+      else if (field !== FLOATS && field !== INTS) reader.skipType(tag & 7);
+      else {
+        const end = (tag & 7) === DELIMITED ? reader.uint32() + reader.pos : reader.pos + 1;
+        while (reader.pos < end) numbers.push(field === FLOATS ? reader.float() : readInteger(reader));
+      }
+    }
+  });
+  return { numbers, texts };
+}
+
 /** The length of a list attribute, or 0 when the node has none of that name. */
 export function attributeLength(node: NodeProto, name: string): number {
-  const attribute = attributeOf(node, name);
-  return attribute ? attribute.floats.length + attribute.ints.length + attribute.strings.length : 0;
+  const { numbers, texts } = itemsOf(node, name);
+  return numbers.length + texts.length;
+}
+
+export function textsAttribute(node: NodeProto, name: string): string[] {
+  return itemsOf(node, name).texts;
 }
 
 export const textOf = (bytes: Uint8Array): string => Buffer.from(bytes).toString();
@@ -198,9 +236,10 @@ export function integersAttribute(node: NodeProto, name: string): number[] | und
 
 /** A list of numbers, whether it is written as integers, as floats or as a tensor. An absent one is empty. */
 export function numbersAttribute(node: NodeProto, name: string): readonly number[] {
-  const attribute = attributeOf(node, `${name}_as_tensor`) ?? attributeOf(node, name);
-  if (attribute?.t) return numbersOf(attribute.t) ?? [];
-  return attribute?.floats.length ? attribute.floats : (attribute?.ints.map(integerOf) ?? []);
+  const { numbers } = itemsOf(node, name);
+  const tensor = (attributeOf(node, `${name}_as_tensor`) ?? (numbers.length > 0 ? undefined : attributeOf(node, name)))
+    ?.t;
+  return tensor ? (numbersOf(tensor) ?? []) : numbers;
 }
 
 /** `Number()` would go through the digits. */

@@ -1,7 +1,15 @@
 /** Writes a forest into the kernel's memory, as the records of `assembly/records.ts`. */
 import { below, eachNode, type Forest, type Interval, LEAF } from './forest.js';
 import type { ForestMemory } from './forest-kernel.js';
-import { BLOCK_ROWS, Combine, NAN_GOES_RIGHT, NODE_BYTES, TESTS_MEMBERSHIP } from './forest-protocol.js';
+import {
+  BLOCK_ROWS,
+  Combine,
+  LEAF_MARK,
+  NAN_GOES_RIGHT,
+  NAN_MARK,
+  NODE_BYTES,
+  TESTS_MEMBERSHIP,
+} from './forest-protocol.js';
 
 /** An exit's number is a byte. */
 const MOST_EXITS = 256;
@@ -12,9 +20,30 @@ const CUTS_PER_PLANE = 255;
 /** Bytes are compared as signed. */
 const LEAST_BYTE = -128;
 
+/** The interval of a NaN that goes right, and the end of the list. */
+const AFTER_MEMBERS = [0, NAN_MARK, 0, NAN_MARK, 0, LEAF_MARK];
+
 /** The total of a target that has had no vote. No sum of votes is -0, as none of them is. */
 export function emptyTotal(combine: Combine): number {
   return combine === Combine.Sum ? -0 : combine === Combine.Min ? Infinity : -Infinity;
+}
+
+const double = new Float64Array(1);
+const doubleWords = new Int32Array(double.buffer);
+
+/** Writes the two words of a bound's key, as `fillKeys` in the kernel makes it. No number passes NaN, as none does infinity. */
+function writeKey(words: Int32Array, at: number, bound: number): void {
+  double[0] = Number.isNaN(bound) ? Infinity : Math.abs(bound);
+  const low = doubleWords[0];
+  const high = doubleWords[1];
+  words[at] = bound < 0 ? -low : low;
+  words[at + 1] = bound < 0 ? ~high + Number(low === 0) : high;
+}
+
+function keysOf(bounds: ArrayLike<number>): Int32Array {
+  const words = new Int32Array(2 * bounds.length);
+  for (let i = 0; i < bounds.length; i++) writeKey(words, 2 * i, bounds[i]);
+  return words;
 }
 
 /** The branches of a tree that are tested for many rows at once: all of them, or those with the most leaves below. */
@@ -40,11 +69,12 @@ class ForestWriter {
   /** For each node of a top, its plane's address and the byte above which a row goes right. */
   readonly #planeOf: Int32Array;
   readonly #thresholdOf: Int8Array;
-  /** The address of each column's values. */
-  readonly #values = new Map<number, number>();
+  /** The address of each column's keys. */
+  readonly #keys = new Map<number, number>();
   /** For each exit, a block that holds its number; and as many blocks for the steps' results. */
   readonly #constants: number;
   readonly #results: number;
+  readonly #zeros: number;
 
   constructor(
     private readonly forest: Forest,
@@ -59,6 +89,7 @@ class ForestWriter {
     for (let exit = 0; exit < MOST_EXITS; exit++) constants.fill(exit, exit * BLOCK_ROWS, (exit + 1) * BLOCK_ROWS);
     this.#constants = memory.put(constants);
     this.#results = memory.reserve(constants.length);
+    this.#zeros = memory.reserve(8 * BLOCK_ROWS);
   }
 
   write(placeOf: (column: number) => number): { forest: number; totals: number } {
@@ -122,9 +153,9 @@ class ForestWriter {
       tables.set(plane.table, i * (ranks + 1));
       for (const node of plane.nodes) this.#planeOf[node] = start + i * BLOCK_ROWS;
     });
-    const values = memory.reserve(8 * BLOCK_ROWS);
-    this.#values.set(column, values);
-    return [values, memory.put(cuts), ranks, memory.put(tables), start, start + planes.size * BLOCK_ROWS];
+    const keys = memory.reserve(2 * 8 * BLOCK_ROWS);
+    this.#keys.set(column, keys);
+    return [keys, memory.put(keysOf(cuts)), ranks, memory.put(tables), start, start + planes.size * BLOCK_ROWS];
   }
 
   #tree(root: number, top: ReadonlySet<number>): number[] {
@@ -141,40 +172,54 @@ class ForestWriter {
     };
     const result = emit(root);
     const [start, end] = this.#records(forks.concat(joins));
-    const { addresses, leaves } = this.#nodes(root);
+    const { addresses, leaves, hasSets } = this.#nodes(root);
     const addressOf = (node: number): number => addresses.get(node) as number;
     const exitTable = exits.length === leaves.length ? 0 : this.memory.put(Int32Array.from(exits, addressOf));
-    return [start, start + 4 * forks.length, end, result, exitTable, addressOf(root), ...this.#weights(leaves)];
+    return [
+      start,
+      start + 4 * forks.length,
+      end,
+      result,
+      exitTable,
+      addressOf(root),
+      Number(hasSets),
+      ...this.#weights(leaves),
+    ];
   }
 
   /** Writes the whole tree for rows that walk it. The leaves are listed from left to right. */
-  #nodes(root: number): { addresses: Map<number, number>; leaves: number[] } {
+  #nodes(root: number): { addresses: Map<number, number>; leaves: number[]; hasSets: boolean } {
     const { memory } = this;
     const { column, bound, flags, left, right, sets } = this.forest;
-    const bounds = new Float64Array(2 * (2 * this.#leavesBelow[root] - 1));
-    const words = new Int32Array(bounds.buffer);
-    const start = memory.reserve(bounds.byteLength);
+    const words = new Int32Array(4 * (2 * this.#leavesBelow[root] - 1));
+    const start = memory.reserve(words.byteLength);
     const addresses = new Map<number, number>();
     const leaves: number[] = [];
+    let hasSets = false;
     let used = 1;
     const place = (node: number, at: number): void => {
-      addresses.set(node, start + at * NODE_BYTES);
+      const address = start + at * NODE_BYTES;
+      addresses.set(node, address);
       if (column[node] === LEAF) {
-        words[4 * at + 3] = leaves.push(node) - 1;
+        // Its keys are read, though none passes its bound.
+        words.set([leaves.push(node) - 1, LEAF_MARK, this.#zeros, address], 4 * at);
         return;
       }
       const children = used;
       used += 2;
-      const members = flags[node] & TESTS_MEMBERSHIP ? [...sets[bound[node]].flat(), Number.NaN] : undefined;
-      bounds[2 * at] = members ? memory.put(new Float64Array(members)) : bound[node];
-      words[4 * at + 2] = (this.#values.get(column[node]) as number) + flags[node];
+      const nanRight = flags[node] & NAN_GOES_RIGHT;
+      const isSet = flags[node] & TESTS_MEMBERSHIP;
+      hasSets ||= isSet !== 0;
+      if (!isSet) writeKey(words, 4 * at, bound[node]);
+      else words[4 * at] = memory.put(Int32Array.from([...keysOf(sets[bound[node]].flat()), ...AFTER_MEMBERS]));
+      words[4 * at + 2] = (this.#keys.get(column[node]) as number) + nanRight * 8 * BLOCK_ROWS + isSet;
       words[4 * at + 3] = start + children * NODE_BYTES;
       place(left[node], children);
       place(right[node], children + 1);
     };
     place(root, 0);
-    memory.write(start, bounds);
-    return { addresses, leaves };
+    memory.write(start, words);
+    return { addresses, leaves, hasSets };
   }
 
   #weights(leaves: readonly number[]): number[] {

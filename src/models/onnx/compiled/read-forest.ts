@@ -1,6 +1,6 @@
 /** Reads the three tree operators into a `Forest`. ONNX Runtime has checked the node before. */
 import { shareArray } from '../../../core/column-copy.js';
-import { attributeOf, integerAttribute, type NodeProto, numbersAttribute, textAttribute, textOf } from '../proto.js';
+import { integerAttribute, type NodeProto, numbersAttribute, textAttribute, textsAttribute } from '../proto.js';
 import { below, type Forest, type Interval, LEAF } from './forest.js';
 import { Combine, NAN_GOES_RIGHT, TESTS_MEMBERSHIP } from './forest-protocol.js';
 
@@ -36,7 +36,7 @@ function listClassic(node: NodeProto, classes: number): Listed {
   const prefix = classes > 0 ? 'class' : 'target';
   const [trees, ids] = [list('nodes_treeids'), list('nodes_nodeids')];
   const children = [list('nodes_falsenodeids'), list('nodes_truenodeids')];
-  const modes = (attributeOf(node, 'nodes_modes')?.strings ?? []).map(textOf);
+  const modes = textsAttribute(node, 'nodes_modes');
   const positions = new Map<number, Map<number, number>>();
   const roots: number[] = [];
   const referenceTo = (position: number): number => (modes[position] === 'LEAF' ? ~position : position);

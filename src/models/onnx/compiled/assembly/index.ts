@@ -1,54 +1,12 @@
 /** Runs a tree ensemble on a block of rows. The trees' votes are combined in their order, in the model's precision. */
-import { BLOCK_ROWS, Combine, NAN_GOES_RIGHT, NODE_BYTES, TESTS_MEMBERSHIP } from '../forest-protocol';
-import { Feature, Forest, Node, Tree } from './records';
+import { BLOCK_ROWS, Combine, NAN_MARK } from '../forest-protocol';
+import { Feature, Forest, Tree } from './records';
 import { fillPlanes, runSteps } from './steps';
-
-/** The node that each row has reached, and in the end the number of its leaf. */
-const PLACES = memory.data(BLOCK_ROWS * 4, 16);
-/** The rows that have not reached a leaf. */
-const WALKING = memory.data(BLOCK_ROWS * 4 + 4, 16);
+import { LEAVES, walk } from './walk';
 
 /** Where the caller's part of the memory begins. */
 export function firstFreeAddress(): usize {
   return __heap_base;
-}
-
-function isMember(value: f64, members: usize): bool {
-  for (let at = members; !isNaN<f64>(load<f64>(at)); at += 16)
-    if (value >= load<f64>(at) && value <= load<f64>(at, 8)) return true;
-  return false;
-}
-
-/** Takes all rows down one level at a time, so that no row waits for its own loads and no branch is mispredicted. */
-function walk(tree: Tree, rows: usize, fromExits: bool): void {
-  let end = WALKING;
-  for (let row: usize = 0; row < rows; row++) {
-    const start = fromExits ? load<usize>(tree.exits + ((<usize>load<u8>(tree.result + row)) << 2)) : tree.root;
-    store<usize>(PLACES + (row << 2), start);
-    store<usize>(end, row << 2);
-    end += (<usize>(changetype<Node>(start).values !== 0)) << 2;
-  }
-  while (end > WALKING) {
-    const last = end;
-    end = WALKING;
-    for (let at = WALKING; at < last; at += 4) {
-      const place = load<usize>(at);
-      const node = changetype<Node>(load<usize>(PLACES + place));
-      const values = node.values;
-      const value = load<f64>((values & ~7) + (place << 1));
-      let right = <usize>(value > node.bound);
-      if (values & TESTS_MEMBERSHIP) right = <usize>isMember(value, <usize>node.bound);
-      if (isNaN<f64>(value)) right = values & NAN_GOES_RIGHT;
-      const next = node.children + right * NODE_BYTES;
-      store<usize>(PLACES + place, next);
-      store<usize>(end, place);
-      end += (<usize>(changetype<Node>(next).values !== 0)) << 2;
-    }
-  }
-  for (let at = PLACES; at < PLACES + (rows << 2); at += 4)
-    store<usize>(at, changetype<Node>(load<usize>(at)).children);
-  // Votes are read for four rows at a time.
-  memory.fill(PLACES + (rows << 2), 0, ((0 - rows) & 3) << 2);
 }
 
 function vote<T, Leaf>(forest: Forest, tree: Tree, leaves: usize, rows: usize): void {
@@ -78,13 +36,22 @@ function vote<T, Leaf>(forest: Forest, tree: Tree, leaves: usize, rows: usize): 
   }
 }
 
+function fillKeys<T>(keys: usize, from: usize, width: usize, rows: usize): void {
+  for (let to = keys; to < keys + (rows << 3); to += 8, from += width * sizeof<T>()) {
+    const value = <f64>load<T>(from);
+    const bits = reinterpret<i64>(value);
+    // Negating the magnitude gives both zeros one key.
+    const sign = bits >> 63;
+    const key = ((bits & i64.MAX_VALUE) ^ sign) - sign;
+    store<i64>(to, select<i64>(i64.MIN_VALUE, key, isNaN<f64>(value)));
+    store<i64>(to, select<i64>((<i64>NAN_MARK) << 32, key, isNaN<f64>(value)), BLOCK_ROWS * 8);
+  }
+}
+
 function score<T>(forest: Forest, input: usize, width: usize, rows: usize, stepwise: bool): void {
   for (let at = forest.features; at < forest.featuresEnd; at += offsetof<Feature>()) {
     const feature = changetype<Feature>(at);
-    const values = feature.values;
-    let from = input + feature.column * sizeof<T>();
-    for (let to = values; to < values + (rows << 3); to += 8, from += width * sizeof<T>())
-      store<f64>(to, <f64>load<T>(from));
+    fillKeys<T>(feature.keys, input + feature.column * sizeof<T>(), width, rows);
     if (stepwise && feature.planes < feature.planesEnd) fillPlanes(feature, rows);
   }
   for (let at = forest.trees; at < forest.treesEnd; at += offsetof<Tree>()) {
@@ -93,7 +60,7 @@ function score<T>(forest: Forest, input: usize, width: usize, rows: usize, stepw
     if (stepwise && tree.exits === 0) vote<T, u8>(forest, tree, tree.result, rows);
     else {
       walk(tree, rows, stepwise);
-      vote<T, u32>(forest, tree, PLACES, rows);
+      vote<T, u32>(forest, tree, LEAVES, rows);
     }
   }
 }

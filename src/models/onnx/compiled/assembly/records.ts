@@ -4,9 +4,9 @@
 @unmanaged
 export class Feature {
   column: u32;
-  /** A block's values, as f64. */
-  values: usize;
-  /** The sorted thresholds, filled up with infinity to `ranks`, which is a power of two. */
+  /** A block's keys with the least of all for NaN, and then the same with NaN above infinity. */
+  keys: usize;
+  /** The keys of the sorted thresholds, filled up with infinity to `ranks`, which is a power of two. */
   cuts: usize;
   ranks: u32;
   /** For each plane, a byte for each rank and then one for NaN. */
@@ -29,11 +29,14 @@ export class Step {
 /** A node as one row walks it. */
 @unmanaged
 export class Node {
-  /** For a test of membership, the address of its intervals' ends, which NaN follows. */
-  bound: f64;
-  /** The feature's values, plus flags; 0 for a leaf. */
-  values: usize;
-  /** The left child, which the right one follows; for a leaf, its number. */
+  /**
+   * A key. For a test of membership it is the address of its intervals' ends, which `LEAF_MARK` follows. For a leaf it is
+   * its number under `LEAF_MARK`.
+   */
+  bound: i64;
+  /** The feature's keys that send NaN this node's way, plus the flag for a test of membership. */
+  keys: usize;
+  /** The left child, which the right one follows. A leaf is its own. */
   children: usize;
 }
 
@@ -47,6 +50,7 @@ export class Tree {
   /** The node at each exit, or 0 when the exits are the leaves. */
   exits: usize;
   root: usize;
+  hasSets: i32;
   /** For each target that it votes for, a weight for each leaf. */
   weights: usize;
   leaves: u32;

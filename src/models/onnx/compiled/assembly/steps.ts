@@ -8,8 +8,8 @@ import { Feature, Step, Tree } from './records';
 const RANKS = memory.data(BLOCK_ROWS * 4, 16);
 
 /** The step of a binary search that follows `at`. */
-function advance(at: usize, half: usize, value: f64): usize {
-  return at + (half & (0 - <usize>(value > load<f64>(at + half - 8))));
+function advance(at: usize, half: usize, key: i64): usize {
+  return at + (half & (0 - <usize>(key > load<i64>(at + half - 8))));
 }
 
 /** Searches for four rows side by side, as each search is one chain of loads. */
@@ -17,11 +17,11 @@ export function fillPlanes(feature: Feature, rows: usize): void {
   const cuts = feature.cuts;
   const ranks = feature.ranks;
   for (let row: usize = 0; row < rows; row += 4) {
-    const values = feature.values + (row << 3);
-    const w = load<f64>(values);
-    const x = load<f64>(values, 8);
-    const y = load<f64>(values, 16);
-    const z = load<f64>(values, 24);
+    const keys = feature.keys + (row << 3);
+    const w = load<i64>(keys);
+    const x = load<i64>(keys, 8);
+    const y = load<i64>(keys, 16);
+    const z = load<i64>(keys, 24);
     let a = cuts;
     let b = cuts;
     let c = cuts;
@@ -33,10 +33,10 @@ export function fillPlanes(feature: Feature, rows: usize): void {
       d = advance(d, half, z);
     }
     const out = RANKS + (row << 2);
-    store<u32>(out, isNaN<f64>(w) ? ranks : <u32>((a - cuts) >> 3));
-    store<u32>(out, isNaN<f64>(x) ? ranks : <u32>((b - cuts) >> 3), 4);
-    store<u32>(out, isNaN<f64>(y) ? ranks : <u32>((c - cuts) >> 3), 8);
-    store<u32>(out, isNaN<f64>(z) ? ranks : <u32>((d - cuts) >> 3), 12);
+    store<u32>(out, w === i64.MIN_VALUE ? ranks : <u32>((a - cuts) >> 3));
+    store<u32>(out, x === i64.MIN_VALUE ? ranks : <u32>((b - cuts) >> 3), 4);
+    store<u32>(out, y === i64.MIN_VALUE ? ranks : <u32>((c - cuts) >> 3), 8);
+    store<u32>(out, z === i64.MIN_VALUE ? ranks : <u32>((d - cuts) >> 3), 12);
   }
   for (let plane = feature.planes, table = feature.tables; plane < feature.planesEnd; plane += BLOCK_ROWS) {
     for (let row: usize = 0; row < rows; row += 4) {
