@@ -101,7 +101,7 @@ function randomCase(seed) {
     dice.next() < 0.15
       ? dice.pick([Number.NaN, Number.NaN, Infinity, -Infinity, -0])
       : beside(dice.pick(thresholds), dice.pick([-1, 0, 0, 1]), double);
-  const rows = [[0.5, 0.5, 0.5], ...listOf(300, () => listOf(WIDTH, value))];
+  const rows = [[0.5, 0.5, 0.5], ...listOf(600, () => listOf(WIDTH, value))];
   const note = JSON.stringify({ seed, kind, depth, modes, voting, least, ...options });
   // Near 0, PROBIT takes the root of a difference that one bit of a logarithm decides.
   return { bytes, rows, note, tolerance: { NONE: 0, PROBIT: 2e-3 }[options.transform] ?? 3e-7 };
@@ -113,10 +113,40 @@ test.each(listOf(CASES, (seed) => seed))('random ensemble %i scores as on ONNX R
 });
 
 const dice = new Dice(1);
-const ROWS = listOf(300, () => listOf(WIDTH, () => dice.below(90) / 8 - 4));
+const ROWS = listOf(600, () => listOf(WIDTH, () => dice.below(90) / 8 - 4));
 const ml = (op, inputs, outputs, attributes) => ({ op, inputs, outputs, attributes, domain: 'ai.onnx.ml' });
 const graph = (nodes, outputs = [{ name: 'y' }], element = 'float32') =>
   buildModel({ inputs: [{ name: 'x', element, shape: ['N', WIDTH] }], outputs, nodes });
+
+const TWO_CLASSES = ['first', 'second', 'both'].flatMap((voted) =>
+  [0, -0.5].flatMap((least) => (voted === 'both' ? [0, 2] : [0, 1, 2]).map((bases) => ({ voted, least, bases }))),
+);
+
+test.each(TWO_CLASSES)('two classes: votes for $voted from $least up, with $bases base values', async (how) => {
+  const dice = new Dice(7);
+  const targets = { first: [0], second: [1], both: [0, 1] }[how.voted];
+  const votes = () => targets.map((target) => [target, Math.fround(how.least + dice.next())]);
+  const shape = { depth: 3, stop: 0, columns: [0, 1, 2], modes: ['LEQ'], thresholds: [-1, 0, 1], votes };
+  const ensemble = {
+    trees: [randomTree(dice, shape)],
+    targets: 2,
+    labels: [0, 1],
+    base: [0.125, 0.25].slice(0, how.bases),
+  };
+  const rows = listOf(40, () => listOf(WIDTH, () => dice.below(4) - 1.5));
+  for (const transform of TRANSFORMS.slice(0, -1)) {
+    const bytes = buildModel({
+      inputs: [{ name: 'x', element: 'float32', shape: ['N', WIDTH] }],
+      outputs: [
+        { name: 'label', element: 'int64' },
+        { name: 'y', element: 'float32' },
+      ],
+      nodes: [classicNode({ ...ensemble, transform }, 'x', ['label', 'y'])],
+      mlOpset: 3,
+    });
+    await expectSameScores(bytes, rows, 3e-7, transform);
+  }
+});
 
 function regressor(input, output, depth = 4) {
   const shape = {

@@ -115,8 +115,8 @@ function classifyTwo({ base, oneSided }: Forest, transform: Transform, scores: F
     }
     const score = scores[first];
     scores[second] = score;
-    scores[first] = oneSided === 'probability' ? 1 - score : -score;
-    if (transform === 'LOGISTIC' && oneSided !== 'probability') applyTransform(transform, scores, 2, first, first + 2);
+    scores[first] = oneSided === 'probability' && transform !== 'LOGISTIC' ? 1 - score : -score;
+    if (transform === 'LOGISTIC') applyTransform(transform, scores, 2, first, first + 2);
   }
 }
 
