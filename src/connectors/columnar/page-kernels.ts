@@ -5,6 +5,9 @@ import { type KernelExports, KernelMemory } from '../../core/kernels/kernel-memo
 interface PageKernels extends KernelExports {
   decodeFrames(input: number, length: number, output: number, room: number): number;
   readRuns(state: number, input: number, length: number, width: number, out: number, count: number): number;
+  narrowLevels(levels: number, count: number): void;
+  countValid(validity: number, rows: number): number;
+  spreadValues(values: number, bytes: number, count: number, validity: number, rows: number, to: number): void;
   lookUpCodes(dictionary: number, bytes: number, codes: number, count: number, to: number): void;
 }
 

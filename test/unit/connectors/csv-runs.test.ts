@@ -15,7 +15,11 @@ const whole = mostly(
   fc.oneof(digits(9), fc.integer().map(String)),
 );
 const fraction = fc
-  .tuple(fc.constantFrom('', '', '-'), mostly(fc.nat(99_999_999).map(String), digits(3)), fc.option(digits(9)))
+  .tuple(
+    fc.constantFrom('', '', '-'),
+    mostly(fc.nat(99_999_999).map(String), digits(3)),
+    fc.option(fc.oneof(digits(9), digits(22))),
+  )
   .map(([sign, before, after]) => `${sign}${before}${after === null ? '' : `.${after}`}`);
 const junk = fc.constantFrom('', '', '', '+', '.', '1.2.3', '1+', '12a', '/1', ':', '1 2', '--1');
 const word = fc.constantFrom(

@@ -1,4 +1,5 @@
 /** Reads one leaf column of a row group, holding one page and the dictionary at a time. */
+
 import zlib from 'node:zlib';
 import type { PageHeader } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
@@ -8,6 +9,7 @@ import { concatArrays, concatColumns } from '../../../core/column-select.js';
 import type { Decompress } from '../../columnar/compression.js';
 import type { FileBytes } from '../columnar/file-bytes.js';
 import { bitWidth, HybridReader } from './hybrid.js';
+import { countValues, type Levels } from './nulls.js';
 import type { Leaf } from './schema.js';
 import { readDictionary, type ValueStream, valueStream } from './values.js';
 
@@ -19,7 +21,7 @@ const MOST_PAGE_VALUES = 2 ** 28;
 export interface LeafData {
   readonly entries: number;
   /** Absent when every entry is a value. */
-  readonly definitions?: Int32Array;
+  readonly definitions?: Levels;
   /** Absent outside lists. */
   readonly repetitions?: Int32Array;
   readonly values: Column;
@@ -85,7 +87,7 @@ export class ChunkReader {
     const [start, end] = [this.#taken, this.#taken + entries];
     this.#taken = end;
     const definitions = page.definitions?.subarray(start, end);
-    const present = definitions ? countOf(definitions, leaf.defined) : entries;
+    const present = definitions ? countValues(definitions, leaf.defined) : entries;
     return {
       entries,
       definitions: present === entries ? undefined : definitions,
@@ -95,8 +97,8 @@ export class ChunkReader {
   }
 
   #join(parts: readonly LeafData[]): LeafData {
-    const levels = ({ definitions, entries }: LeafData): Int32Array =>
-      definitions ?? new Int32Array(entries).fill(this.leaf.defined);
+    const levels = ({ definitions, entries }: LeafData): Levels =>
+      definitions ?? new (hasOneBit(this.leaf) ? Uint8Array : Int32Array)(entries).fill(this.leaf.defined);
     const filled = parts.map((part) => part.values).filter((values) => values.length > 0);
     return {
       entries: parts.reduce((sum, part) => sum + part.entries, 0),
@@ -172,29 +174,32 @@ export class ChunkReader {
     const defines = levelBytes(leaf.defined, second?.definition_levels_byte_length, first?.definition_level_encoding);
     if (second && second.is_compressed !== false)
       content = this.decompress(content, size - (body.length - content.length));
-    const definitions = readLevels(defines, leaf.defined, entries, true);
-    const present = definitions ? countOf(definitions, leaf.defined) : entries;
+    const definitions = readDefinitions(defines, leaf, entries);
+    const present = definitions ? countValues(definitions, leaf.defined) : entries;
     const encoding = (second ?? first)?.encoding ?? 'unknown';
     return {
       entries,
       definitions,
-      repetitions: readLevels(repeats, leaf.depth, entries, false),
+      repetitions:
+        leaf.depth === 0
+          ? undefined
+          : readLevels(new HybridReader(repeats, bitWidth(leaf.depth)), leaf.depth, new Int32Array(entries)),
       next: present === 0 ? undefined : valueStream(leaf, encoding, content, present, this.#dictionary),
     };
   }
 }
 
-/** Undefined when `most` is 0, or when `elide` is set and all the levels are one run of `most`. */
-function readLevels(bytes: Uint8Array, most: number, count: number, elide: boolean): Int32Array | undefined {
-  const reader = new HybridReader(bytes, bitWidth(most));
-  if (most === 0 || (elide && reader.isAll(most, count))) return undefined;
-  const levels = reader.read(new Int32Array(count));
-  if (reader.most > most) throw new Error('a page has a level that its column cannot have');
-  return levels;
+const hasOneBit = ({ depth, defined }: Leaf): boolean => depth === 0 && defined === 1;
+
+/** Undefined when the entries are all values, as one run shows. */
+function readDefinitions(bytes: Uint8Array, leaf: Leaf, count: number): Levels | undefined {
+  const reader = new HybridReader(bytes, bitWidth(leaf.defined));
+  if (leaf.defined === 0 || reader.isAll(leaf.defined, count)) return undefined;
+  return readLevels(reader, leaf.defined, hasOneBit(leaf) ? new Uint8Array(count) : new Int32Array(count));
 }
 
-function countOf(levels: Int32Array, level: number): number {
-  let count = 0;
-  for (let i = 0; i < levels.length; i++) count += Number(levels[i] === level);
-  return count;
+function readLevels<T extends Levels>(reader: HybridReader, most: number, levels: T): T {
+  reader.read(levels);
+  if (reader.most > most) throw new Error('a page has a level that its column cannot have');
+  return levels;
 }

@@ -1,12 +1,14 @@
 /** The Parquet format. */
+
 import { BATCH_ROWS, type Batch } from '../../../core/batch.js';
+import type { Column } from '../../../core/column.js';
 import type { ReadContext, Split } from '../../../core/connector.js';
 import type { Schema } from '../../../core/types.js';
 import { decompressor } from '../../columnar/compression.js';
 import { type Binding, bindFile, conformer, unionShape } from '../columnar/binding.js';
 import { FileBytes, fileError, withBytes } from '../columnar/file-bytes.js';
 import type { Codec, DataFile, FileFormat, FileScan, FileScanRequest } from '../format.js';
-import { ChunkReader, type LeafData } from './chunk-reader.js';
+import { ChunkReader } from './chunk-reader.js';
 import { statedSchema } from './elements.js';
 import { CODECS, chunkRange, type Footer, readFooter } from './footer.js';
 import { assemble } from './levels.js';
@@ -71,14 +73,11 @@ export const parquetFormat: FileFormat<ParquetWork> = {
           // Many writers end the pages of all columns together, and a batch that ends there too is not copied to be joined.
           const inPage = readers[0]?.rowsInPage ?? 0;
           length = Math.min(batchRows, end - row, inPage >= LEAST_CUT_ROWS ? inPage : Infinity);
-          const read = (): Map<number, LeafData> =>
-            new Map(leaves.map((leaf, index) => [leaf.index, readers[index].read(length)]));
-          const data = context.lease?.during(read) ?? read();
-          yield conform(
-            nodes.map((node) => assemble(node, data, length)),
-            length,
-            firstRow + row,
-          );
+          const read = (): Column[] => {
+            const data = new Map(leaves.map((leaf, index) => [leaf.index, readers[index].read(length)]));
+            return nodes.map((node) => assemble(node, data, length));
+          };
+          yield conform(context.lease?.during(read) ?? read(), length, firstRow + row);
         }
       }
     } catch (error) {

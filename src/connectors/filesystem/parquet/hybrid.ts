@@ -35,11 +35,14 @@ export class HybridReader {
     return this.#progress[MOST];
   }
 
-  read(into: Int32Array): Int32Array {
+  /** Bytes are for values of one bit. */
+  read<T extends Int32Array | Uint8Array>(into: T): T {
     for (let row = 0; row < into.length; row += BLOCK_VALUES) {
       const kernels = pageKernels();
       const count = Math.min(BLOCK_VALUES, into.length - row);
-      kernels.read(this.#decode(kernels, count), into, count, row);
+      const values = this.#decode(kernels, count);
+      if (into instanceof Uint8Array) kernels.module.narrowLevels(values, count);
+      kernels.read(values, into, count, row);
     }
     return into;
   }

@@ -1,4 +1,5 @@
 /** Between nested columns and Parquet's leaves, whose definition and repetition levels hold the NULLs and lists. */
+
 import {
   type Column,
   isNull,
@@ -9,10 +10,10 @@ import {
   structColumn,
   type Validity,
 } from '../../../core/column.js';
-import { constantColumn } from '../../../core/column-build.js';
 import { takeColumn } from '../../../core/column-select.js';
 import { InferQLError } from '../../../core/errors.js';
 import type { LeafData } from './chunk-reader.js';
+import { spread } from './nulls.js';
 import { type Leaf, leavesOf, type Node } from './schema.js';
 
 /**
@@ -61,6 +62,7 @@ function validityOf(
   floor: number,
 ): Validity {
   if (!definitions || defined <= floor) return null;
+  if (definitions instanceof Uint8Array && definitions.length === length) return definitions;
   const validity = new Uint8Array(length);
   let row = 0;
   for (let at = 0; at < definitions.length; at++) {
@@ -69,14 +71,6 @@ function validityOf(
   }
   if (row !== length) throw mismatch();
   return validity.includes(0) ? validity : null;
-}
-
-/** Puts the values at the rows that are not NULL. */
-function spread(values: Column, validity: Uint8Array): Column {
-  if (values.length === 0) return constantColumn(values.type, null, validity.length);
-  const rows = new Int32Array(validity.length);
-  for (let row = 0, next = 0; row < rows.length; row++) if (validity[row] === 1) rows[row] = next++;
-  return { ...takeColumn(values, rows), validity };
 }
 
 /** An entry for each value, NULL and empty list so far: its row in the column at hand, or -1 once it has ended. */

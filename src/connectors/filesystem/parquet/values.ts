@@ -124,7 +124,7 @@ function decodeAll({ element, type }: Leaf, encoding: string, bytes: Uint8Array,
   };
   switch (encoding) {
     case 'RLE':
-      return from(new Uint8Array(new HybridReader(bytes.subarray(4), 1).read(new Int32Array(count))));
+      return from(new HybridReader(bytes.subarray(4), 1).read(new Uint8Array(count)));
     case 'BYTE_STREAM_SPLIT': {
       if (count * width > bytes.length) throw cutShort();
       const joined = new Uint8Array(count * width);

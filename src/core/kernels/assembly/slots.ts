@@ -42,8 +42,7 @@ function lookUp(codes: usize, table: usize, row: usize): void {
 
 function widen(input: Input, first: usize, rows: usize): void {
   const values = input.values;
-  if (input.kind === Values.Doubles) memory.copy(LOADED, values + (first << 3), rows << 3);
-  else if (input.kind === Values.Codes) {
+  if (input.kind === Values.Codes) {
     const codes = values + (first << 2);
     const table = input.table;
     for (let row: usize = 0; row < rows; row += 4) {
@@ -63,25 +62,26 @@ function widen(input: Input, first: usize, rows: usize): void {
   }
 }
 
-function markNulls(validity: usize, rows: usize): void {
+function markNulls(from: usize, validity: usize, rows: usize): void {
   const zero = i64x2.splat(0);
   const nan = f64x2.splat(f64.NaN);
   for (let row: usize = 0; row < rows; row += 4) {
     const nulls = i32x4.eq(i32x4.extend_low_i16x8_u(v128.load8x8_u(validity + row)), zero);
     const low = v128.shuffle<i32>(nulls, nulls, 0, 0, 1, 1);
     const high = v128.shuffle<i32>(nulls, nulls, 2, 2, 3, 3);
-    v128.store(row << 3, v128.bitselect(nan, v128.load(row << 3, LOADED), low), LOADED);
-    v128.store(row << 3, v128.bitselect(nan, v128.load(row << 3, LOADED + 16), high), LOADED + 16);
+    v128.store(row << 3, v128.bitselect(nan, v128.load(from + (row << 3)), low), LOADED);
+    v128.store(row << 3, v128.bitselect(nan, v128.load(from + (row << 3), 16), high), LOADED + 16);
   }
 }
 
 /** The place of a tile of the input as doubles. */
 function tileOf(input: Input, first: usize, rows: usize): usize {
-  if (input.kind === Values.Doubles && input.validity === 0) return input.values + (first << 3);
+  const doubles = input.kind === Values.Doubles ? input.values + (first << 3) : LOADED;
+  if (doubles !== LOADED && input.validity === 0) return doubles;
   if (loadedInput === changetype<usize>(input)) return LOADED;
   loadedInput = changetype<usize>(input);
-  widen(input, first, rows);
-  if (input.validity !== 0) markNulls(input.validity + first, rows);
+  if (doubles === LOADED) widen(input, first, rows);
+  if (input.validity !== 0) markNulls(doubles, input.validity + first, rows);
   return LOADED;
 }
 

@@ -81,7 +81,7 @@ function shortMantissa(start: usize, end: usize): i64 {
   return mantissa > MOST_EXACT ? -1 : mantissa;
 }
 
-function withSign(magnitude: f64, negative: i32): f64 {
+export function withSign(magnitude: f64, negative: i32): f64 {
   return reinterpret<f64>(reinterpret<u64>(magnitude) | ((<u64>negative) << 63));
 }
 
@@ -113,18 +113,22 @@ function highProduct(a: u64, b: u64): u64 {
   return (a >> 32) * (b >> 32) + (middle >> 32) + (other >> 32);
 }
 
-/**
- * The double nearest to `mantissa` × 10^`power`, by the first step of Eisel and Lemire's method. The true product
- * exceeds the computed one by less than `slack` units, so the rounding is certain unless a tie lies that near.
- */
 function nearestDouble(mantissa: u64, power: i32, slack: u64): f64 {
   if (mantissa <= <u64>MOST_EXACT && abs(power) <= MOST_EXACT_POWER) {
     return power < 0 ? <f64>mantissa / exactPower(-power) : <f64>mantissa * exactPower(power);
   }
-  if (mantissa === 0 || abs(power) > MOST_POWER) return f64.NaN;
+  return mantissa === 0 || abs(power) > MOST_POWER ? f64.NaN : roundedProduct(mantissa, power, slack);
+}
+
+/**
+ * The double nearest to `mantissa` × 10^`power`, by the first step of Eisel and Lemire's method. The true product
+ * exceeds the computed one by less than `slack` units, so the rounding is certain unless a tie lies that near, which
+ * gives NaN. The mantissa is not 0.
+ */
+export function roundedProduct(mantissa: u64, power: i32, slack: u64): f64 {
   const entry = LONG_POWERS + ((power + MOST_POWER) << 4);
   const shift = clz(mantissa);
-  const product = highProduct(mantissa << shift, load<u64>(entry));
+  const product = inline.always(highProduct(mantissa << shift, load<u64>(entry)));
   const dropped = 10 + (product >> 63);
   const half = (<u64>1) << (dropped - 1);
   if (half - (product & (2 * half - 1)) < slack) return f64.NaN;

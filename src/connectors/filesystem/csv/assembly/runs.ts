@@ -6,7 +6,7 @@
 import { Kind } from '../scan-protocol';
 import { allowNulls, Column, fieldEnd, fieldStart } from './column';
 import { byteAt, point, quote } from './dialect';
-import { digitsAt, exactPower, losesZero, MINUS, SHUFFLES, VECTORS } from './numbers';
+import { digitsAt, exactPower, losesZero, MINUS, roundedProduct, SHUFFLES, VECTORS, withSign } from './numbers';
 
 /** For each entry of `SHUFFLES`: the power of ten to divide by, and the least mantissa that has no leading zero. */
 const SCALES = memory.data(17 * 17 * 16, 16);
@@ -106,6 +106,17 @@ function foursOf(digits: v128): v128 {
   return i32x4.dot_i16x8_s(i16x8.shr_u(i16x8.mul(digits, v128.load(VECTORS, 32)), 8), v128.load(VECTORS, 48));
 }
 
+/** The value of each eight digits of the two. */
+function eightsOf(first: v128, second: v128): v128 {
+  const fours = i16x8.narrow_i32x4_u(inline.always(foursOf(first)), inline.always(foursOf(second)));
+  return i32x4.dot_i16x8_s(fours, v128.load(VECTORS, 64));
+}
+
+/** A byte's top bit is set where one of the two has no digit. */
+function straysIn(first: v128, second: v128): v128 {
+  return i8x16.add_sat_u(i8x16.max_u(first, second), v128.load(VECTORS, 16));
+}
+
 /** Whole numbers of up to eight digits. */
 function takeWholes(column: Column, firsts: usize, from: i32, to: i32, kind: Kind, quotes: usize): i32 {
   const offset = (<usize>column.field) << 2;
@@ -159,14 +170,13 @@ function takeDoubles(column: Column, firsts: usize, from: i32, to: i32, quotes: 
     const shapeB = inline.always(shapeOf(textB, lengthB, allPoints));
     const digitsA = i8x16.swizzle(i8x16.sub(textA, v128.load(VECTORS)), v128.load(shapeA, SHUFFLES));
     const digitsB = i8x16.swizzle(i8x16.sub(textB, v128.load(VECTORS)), v128.load(shapeB, SHUFFLES));
-    const fours = i16x8.narrow_i32x4_u(inline.always(foursOf(digitsA)), inline.always(foursOf(digitsB)));
-    const eights = i32x4.dot_i16x8_s(fours, v128.load(VECTORS, 64));
+    const eights = inline.always(eightsOf(digitsA, digitsB));
     const fronts = f64x2.convert_low_i32x4_s(v128.shuffle<i32>(eights, eights, 0, 2, 0, 2));
     const backs = f64x2.convert_low_i32x4_s(v128.shuffle<i32>(eights, eights, 1, 3, 1, 3));
     const mantissas = f64x2.add(f64x2.mul(fronts, v128.load(LANES, 48)), backs);
     const scaleA = v128.load(shapeA, SCALES);
     const scaleB = v128.load(shapeB, SCALES);
-    const strays = i8x16.add_sat_u(i8x16.max_u(digitsA, digitsB), v128.load(VECTORS, 16));
+    const strays = inline.always(straysIn(digitsA, digitsB));
     const tooSmall = f64x2.lt(mantissas, v128.shuffle<i64>(scaleA, scaleB, 1, 3));
     if (i8x16.bitmask(v128.or(strays, v128.or(tooSmall, f64x2.ge(mantissas, v128.load(LANES, 64)))))) break;
     const signs = v128.load64_lane(negativeB << 3, v128.load64_zero(negativeA << 3, SIGNS), 1, SIGNS);
@@ -181,8 +191,52 @@ function takeDoubles(column: Column, firsts: usize, from: i32, to: i32, quotes: 
   return row;
 }
 
+/**
+ * Up to 19 digits and a point, as doubles are written in full. The last 16 bytes and the few before them are converted side
+ * by side.
+ */
+function takeLongDoubles(column: Column, firsts: usize, from: i32, to: i32, quotes: usize): i32 {
+  const offset = (<usize>column.field) << 2;
+  const isLast = column.isLast;
+  const values = column.values;
+  const allPoints = i8x16.splat(<i8>point);
+  for (let row = from; row < to; row++) {
+    const separator = inline.always(separatorOf(firsts, row, 0, offset));
+    if (inline.always(lacksQuote(fieldStart(separator), quotes))) return row;
+    const negative = i32(byteAt(fieldStart(separator) + quotes) === MINUS);
+    const start = fieldStart(separator) + quotes + negative;
+    const length = <i32>(inline.always(fieldEnd(separator, isLast)) - quotes - start);
+    if (<u32>(length - 2) > 22) return row;
+    const front = v128.load(start);
+    const whole = ctz(i8x16.bitmask(i8x16.eq(front, allPoints)));
+    if (whole >= length || inline.always(losesZero(start, whole))) return row;
+    const headLength = max(length - 16, 0);
+    const tailLength = length - headLength;
+    const pointsTail = i32(whole >= headLength);
+    const headShape = (headLength * 17 + min(whole, headLength)) << 4;
+    const tailShape = (tailLength * 17 + select<i32>(whole - headLength, 16, pointsTail)) << 4;
+    const head = i8x16.swizzle(i8x16.sub(front, v128.load(VECTORS)), v128.load(headShape, SHUFFLES));
+    const tail = i8x16.swizzle(
+      i8x16.sub(v128.load(start + headLength), v128.load(VECTORS)),
+      v128.load(tailShape, SHUFFLES),
+    );
+    const eights = inline.always(eightsOf(head, tail));
+    const leading = <u64>i32x4.extract_lane(eights, 1);
+    if (i8x16.bitmask(inline.always(straysIn(head, tail))) || leading >= <u64>(1000 + 9000 * pointsTail)) return row;
+    const middle = leading * <u64>(100_000_000 - 90_000_000 * pointsTail) + <u64>i32x4.extract_lane(eights, 2);
+    const mantissa = middle * 100_000_000 + <u64>i32x4.extract_lane(eights, 3);
+    const value = mantissa === 0 ? 0 : inline.always(roundedProduct(mantissa, whole + 1 - length, 2));
+    if (isNaN<f64>(value)) return row;
+    store<f64>(values + (row << 3), inline.always(withSign(value, negative)));
+  }
+  return to;
+}
+
 function takeNumbers(column: Column, firsts: usize, from: i32, to: i32, quotes: usize): i32 {
-  if (column.kind === Kind.Double) return inline.always(takeDoubles(column, firsts, from, to, quotes));
+  if (column.kind === Kind.Double) {
+    const row = inline.always(takeDoubles(column, firsts, from, to, quotes));
+    return inline.always(takeLongDoubles(column, firsts, row, to, quotes));
+  }
   if (column.kind === Kind.Int) {
     const row = inline.always(takeSmallWholes(column, firsts, from, to, Kind.Int, quotes));
     return inline.always(takeWholes(column, firsts, row, to, Kind.Int, quotes));
