@@ -20,10 +20,19 @@ const EXTRA_COLUMNS = 186;
 const SURNAME = 2;
 /** Age, Tenure, Balance and EstimatedSalary. */
 const NULLABLE = [6, 7, 8, 12];
+/** Balance and EstimatedSalary. */
+const AMOUNTS = [8, 12];
 
 /** A fifth of the time, in no pattern that a processor would learn. */
 const isBlank = (row: number, field: number): boolean =>
   row >= 0 && NULLABLE.includes(field) && Math.abs(Math.sin(row * 14 + field) * 1e4) % 1 < 0.2;
+
+export const NULLS: Shape = {
+  name: 'nulls',
+  copies: COPIES,
+  fields: (fields, row) => fields.map((field, i) => (isBlank(row, i) ? '' : field)),
+  isScored: (row) => !NULLABLE.some((field) => isBlank(row, field)),
+};
 
 const SHAPES: readonly Shape[] = [
   {
@@ -42,15 +51,17 @@ const SHAPES: readonly Shape[] = [
     fields: (fields, row) =>
       fields.map((field, i) => (i === SURNAME && row % 8 === 0 ? `"${field}, ""Jr"""` : `"${field}"`)),
   },
+  NULLS,
   {
-    name: 'nulls',
+    name: 'precise',
     copies: COPIES,
-    fields: (fields, row) => fields.map((field, i) => (isBlank(row, i) ? '' : field)),
-    isScored: (row) => !NULLABLE.some((field) => isBlank(row, field)),
+    // Too small a change to move a row across 0.5, but it takes all the digits of a double to write.
+    fields: (fields, row) =>
+      fields.map((field, i) => (row >= 0 && AMOUNTS.includes(i) ? String(Number(field) + 1 / (row + 301)) : field)),
   },
 ];
 
-function fileOf({ name, copies, fields }: Shape, train: string): string {
+export function fileOf({ name, copies, fields }: Shape, train: string): string {
   return cachedFile(`churn-${name}-x${copies}.csv`, (path) => {
     const records: string[][] = parse(readFileSync(train));
     const [header, ...lines] = records.map((record, line) => `${fields(record, line - 1).join(',')}\n`);
@@ -60,26 +71,29 @@ function fileOf({ name, copies, fields }: Shape, train: string): string {
   });
 }
 
+/** `input` has the rows of that shape, in any order and format. */
+export function ratioToPolars(
+  { copies, isScored }: Pick<Shape, 'copies' | 'isScored'>,
+  input: string,
+  rounds: number,
+): number {
+  const scores = parse<{ mlp: string }>(readFileSync(testData('churn', 'expected.csv')), { columns: true });
+  const atRisk = scores.filter(({ mlp }, row) => Number(mlp) > 0.5 && (isScored?.(row) ?? true)).length;
+  const files = [testData('churn', 'train.csv'), input, testData('churn', 'mlp.onnx')] as const;
+  const contenders = [ours(...files), polars(...files, ...(isScored ? ['--drop-nulls'] : []))];
+  const [inferqlRuns, polarsRuns] = race(contenders, { rounds, answer: String(copies * atRisk) });
+  return timeRatio(inferqlRuns, polarsRuns);
+}
+
 export const churnShapes: Benchmark = {
   name: 'shapes',
-  summary: 'the churn job on 200 columns, on quoted fields, and with NULLs in three rows of five',
+  summary: 'the churn job on 200 columns, on quoted fields, with NULLs in three rows of five, and with doubles in full',
   async run({ rounds }): Promise<Target[]> {
     const train = testData('churn', 'train.csv');
-    const scores = parse<{ mlp: string }>(readFileSync(testData('churn', 'expected.csv')), { columns: true });
     return SHAPES.map((shape): Target => {
-      const { name, copies, isScored } = shape;
-      const files = [train, fileOf(shape, train), testData('churn', 'mlp.onnx')] as const;
-      const atRisk = scores.filter(({ mlp }, row) => Number(mlp) > 0.5 && (isScored?.(row) ?? true)).length;
-      console.log(`${name}:`);
-      const [inferqlRuns, polarsRuns] = race(
-        [ours(...files), polars(...files, ...(isScored ? ['--drop-nulls'] : []))],
-        {
-          rounds,
-          answer: String(copies * atRisk),
-        },
-      );
-      const measured = timeRatio(inferqlRuns, polarsRuns);
-      return { figure: `Time / Polars', ${name}`, measured, bound: 'at most', limit: 0.75 };
+      console.log(`${shape.name}:`);
+      const measured = ratioToPolars(shape, fileOf(shape, train), rounds);
+      return { figure: `Time / Polars', ${shape.name}`, measured, bound: 'at most', limit: 0.75 };
     });
   },
 };
