@@ -53,6 +53,7 @@ export class ScanPlanner {
         .filter(({ column }) => column >= 0),
       partitionKeys: keys.map(({ name }) => name),
       splitBytes: settings.splitBytes,
+      splitStated: settings.splitStated,
       warn: settings.host.warn,
     };
   }

@@ -40,6 +40,8 @@ export interface FileScanRequest {
   /** Whether the table has no other file. */
   readonly onlyFile?: boolean;
   readonly splitBytes: number;
+  /** Whether the table gives that size, and so no format may choose another. */
+  readonly splitStated: boolean;
   /** The size of all files of the scan. */
   readonly totalBytes: number;
   warn(message: string): void;

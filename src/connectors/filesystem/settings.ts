@@ -43,6 +43,7 @@ export interface TableSettings {
   readonly samplesAll: boolean;
   readonly partitions: Partitions;
   readonly splitBytes: number;
+  readonly splitStated: boolean;
   readonly watching?: Watching;
   readonly rolling?: Rolling;
 }
@@ -85,6 +86,7 @@ export async function readSettings(request: TableRequest, given: Host): Promise<
     samplesAll: options.string(`${format}.sample-size`)?.toLowerCase() === 'all',
     partitions: new Partitions(options, location, partitionedBy),
     splitBytes: sizeOption(options, 'source.split-size') ?? SPLIT_BYTES,
+    splitStated: sizeOption(options, 'source.split-size') !== undefined,
     watching: readWatching(options, location),
     rolling: readRolling(options),
   };

@@ -47,7 +47,7 @@ const KINDS = [
 
 test('short numbers, words and NULLs read as Number reads them, whichever columns are asked for', async () => {
   const cwd = scratchFolder();
-  const files = fc.array(fc.constantFrom(...KINDS), { minLength: 2, maxLength: 40, size: 'max' }).chain((kinds) =>
+  const files = fc.array(fc.constantFrom(...KINDS), { minLength: 2, maxLength: 70, size: 'max' }).chain((kinds) =>
     fc.record({
       kinds: fc.constant(kinds),
       columns: fc.subarray([...kinds.keys()], { minLength: 1, maxLength: Math.min(3, kinds.length) }),

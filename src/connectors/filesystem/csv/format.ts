@@ -1,5 +1,6 @@
 /** The CSV format. */
 
+import { BATCH_ROWS } from '../../../core/batch.js';
 import type { RowEncoder, Split } from '../../../core/connector.js';
 import { InferQLError } from '../../../core/errors.js';
 import { quoteData } from '../../../core/format-value.js';
@@ -27,6 +28,11 @@ import { Spellings } from './survey.js';
 
 /** Small enough to stay in the processor's cache between the read and the scan. */
 const CHUNK_BYTES = 256 * 1024;
+/** A chunk of long rows is larger, since what is done for each column of a chunk would weigh on its few rows. */
+const LONG_ROW_BYTES = 512;
+/** Only a file that still has this many splits gets larger ones. */
+const LEAST_GROWN_SPLITS = 32;
+const MOST_GROWTH = 4;
 
 export const csvFormat: FileFormat<CsvWork> = {
   optionKeys: CSV_OPTION_KEYS,
@@ -52,7 +58,7 @@ export const csvFormat: FileFormat<CsvWork> = {
 };
 
 function scanFile(whole: DataFile, stated: Dialect, spellings: Spellings, request: FileScanRequest): FileScan<CsvWork> {
-  const { shape, columns, splitBytes, totalBytes } = request;
+  const { shape, columns, totalBytes } = request;
   // The end of a stream's first lines is not the end of the table.
   const given = totalBytes === Infinity ? { ...stated, footerLines: 0 } : stated;
   const { layout, width, fields, spelt } = withWindow(whole, (window) => {
@@ -76,11 +82,11 @@ function scanFile(whole: DataFile, stated: Dialect, spellings: Spellings, reques
     inferred: shape.source !== 'declared',
     dataStart,
     linesAbove,
-    chunkBytes: CHUNK_BYTES,
+    chunkBytes: layout.rowBytes < LONG_ROW_BYTES ? CHUNK_BYTES : 2 * CHUNK_BYTES,
     compile: totalBytes >= LEAST_SCANNED_BYTES,
   };
   const dataBytes = file.size - dataStart;
-  const count = Math.max(1, Math.round(dataBytes / splitBytes));
+  const count = Math.max(1, Math.round(dataBytes / splitBytesOf(request, dataBytes, layout.rowBytes)));
   const border = (index: number): number => dataStart + Math.round((dataBytes / count) * index);
   function* splits(): Generator<Split<CsvWork>> {
     for (let index = 0; index < count; index++) {
@@ -96,6 +102,12 @@ function scanFile(whole: DataFile, stated: Dialect, spellings: Spellings, reques
   };
   const estimatedRows = Math.ceil(dataBytes / layout.rowBytes);
   return { splits: { [Symbol.iterator]: splits }, estimatedRows, pieces: stated.footerLines ? undefined : pieces };
+}
+
+/** A split costs about a millisecond whatever it holds, so one of long rows grows towards a full batch. */
+function splitBytesOf({ splitBytes, splitStated }: FileScanRequest, dataBytes: number, rowBytes: number): number {
+  const grown = Math.min(BATCH_ROWS * rowBytes, dataBytes / LEAST_GROWN_SPLITS, MOST_GROWTH * splitBytes);
+  return splitStated ? splitBytes : Math.max(splitBytes, grown);
 }
 
 function wholeRows(bytes: Buffer, dialect: Dialect): number {

@@ -119,12 +119,14 @@ export class ColumnSurvey {
     if (at < end && bytes[at++] === 46) while (at < end && bytes[at] >= 48 && bytes[at] <= 57) at++;
     else if (first + whole < end) return false;
     const scale = end - first - whole - 1;
-    if (at < end || (scale === 3 && whole <= 3 && this.#second !== STRING)) return false;
-    if (whole > this.digits.whole) this.digits.whole = whole;
+    if (at < end) return false;
+    const mayBeThousands = scale === 3 && whole <= 3 && bytes[first] !== 48 && this.#second !== STRING;
+    if (mayBeThousands) this.ambiguous ??= bytes.toString('latin1', start, end);
+    this.digits.whole = Math.max(this.digits.whole, mayBeThousands ? whole + 3 : whole);
     if (scale > this.digits.scale) this.digits.scale = scale;
     this.#convincing = true;
     this.#first = widen(this.#first, scale < 0 ? BIGINT : DOUBLE);
-    this.#second = scale < 0 ? widen(this.#second, BIGINT) : STRING;
+    this.#second = scale < 0 || mayBeThousands ? widen(this.#second, BIGINT) : STRING;
     return true;
   }
 

@@ -33,10 +33,9 @@ function maskOf(a: v128, b: v128, c: v128, d: v128, wanted: v128): u64 {
   return <u64>(<u32>low) | ((<u64>(<u32>high)) << 32);
 }
 
-function hasAny(a: v128, b: v128, c: v128, d: v128, wanted: v128): bool {
-  return v128.any_true(
-    v128.or(v128.or(i8x16.eq(a, wanted), i8x16.eq(b, wanted)), v128.or(i8x16.eq(c, wanted), i8x16.eq(d, wanted))),
-  );
+/** Not all zeros if any of the bytes is `wanted`. */
+function matchesIn(a: v128, b: v128, c: v128, d: v128, wanted: v128): v128 {
+  return v128.or(v128.or(i8x16.eq(a, wanted), i8x16.eq(b, wanted)), v128.or(i8x16.eq(c, wanted), i8x16.eq(d, wanted)));
 }
 
 /** Bit `i` is the parity of the bits up to and including it. */
@@ -104,6 +103,40 @@ function writeFour(to: usize, block: usize, bits: u64): u64 {
   return bits & (bits - 1);
 }
 
+/** From this many fields on, most blocks lie in the middle of a row. */
+const LEAST_WIDE_FIELDS = 32;
+/** The line feed, the delimiter and the quote in every lane. V8 would build such vectors anew for each block. */
+const MARKS = memory.data(48, 16);
+/** The last entry of the separators after `passMiddle`. */
+let lastPassed: usize = 0;
+
+/** Indexes the blocks from `block` on that have neither a line feed nor a quote, and gives the first that it has not. */
+function passMiddle(index: RowIndex, block: usize, end: usize, first: usize, last: usize): usize {
+  const nextWanted = index.nextWanted - first;
+  const full = first + ((<usize>index.width) << 2);
+  for (; block < end; block += 64) {
+    if (last > full) break;
+    const a = v128.load(block);
+    const b = v128.load(block, 16);
+    const c = v128.load(block, 32);
+    const d = v128.load(block, 48);
+    const feeds = inline.always(matchesIn(a, b, c, d, v128.load(MARKS)));
+    if (v128.any_true(v128.or(feeds, inline.always(matchesIn(a, b, c, d, v128.load(MARKS, 32)))))) break;
+    let bits = inline.always(maskOf(a, b, c, d, v128.load(MARKS, 16)));
+    const after = last + ((<usize>popcnt(bits)) << 2);
+    if (<usize>load<u32>(nextWanted + last) <= (after - first) >> 2) {
+      for (let to = last + 4; bits !== 0; to += 48) {
+        bits = inline.always(writeFour(to, block, bits));
+        bits = inline.always(writeFour(to + 16, block, bits));
+        bits = inline.always(writeFour(to + 32, block, bits));
+      }
+    }
+    last = after;
+  }
+  lastPassed = last;
+  return block;
+}
+
 /**
  * Indexes the rows from `row` up to `limit` that start before `stop`, and gives the number of the first that it has not.
  * It stops early at a row that is malformed, has another width or is to be left out. A line feed precedes the first
@@ -121,18 +154,19 @@ export function indexRows(index: RowIndex, row: i32, limit: i32, stop: usize, en
   misplaced = 0;
   let amidQuotes = false;
   const mayLeaveOut = (switches & (ALLOW_COMMENTS | SKIP_EMPTY_ROWS)) !== 0;
-  const allFeeds = i8x16.splat(<i8>LF);
-  const allDelimiters = i8x16.splat(<i8>delimiter);
-  const allQuotes = i8x16.splat(<i8>quote);
+  const isWide = index.width >= LEAST_WIDE_FIELDS;
+  v128.store(MARKS, i8x16.splat(<i8>LF));
+  v128.store(MARKS, i8x16.splat(<i8>delimiter), 16);
+  v128.store(MARKS, i8x16.splat(<i8>quote), 32);
   for (let block = start; block < end && last - first <= rowBytes; block += 64) {
     const a = v128.load(block);
     const b = v128.load(block, 16);
     const c = v128.load(block, 32);
     const d = v128.load(block, 48);
-    const feeds = inline.always(maskOf(a, b, c, d, allFeeds));
-    let separators = inline.always(maskOf(a, b, c, d, allDelimiters)) | feeds;
-    if (amidQuotes || inline.always(hasAny(a, b, c, d, allQuotes))) {
-      const quotes = inline.always(maskOf(a, b, c, d, allQuotes));
+    const feeds = inline.always(maskOf(a, b, c, d, v128.load(MARKS)));
+    let separators = inline.always(maskOf(a, b, c, d, v128.load(MARKS, 16))) | feeds;
+    if (amidQuotes || v128.any_true(inline.always(matchesIn(a, b, c, d, v128.load(MARKS, 32))))) {
+      const quotes = inline.always(maskOf(a, b, c, d, v128.load(MARKS, 32)));
       separators &= ~inline.always(quotedBytes(block, quotes, separators));
       separators &= (misplaced - 1) & ~misplaced;
       amidQuotes = quotes !== 0 || stillQuoted !== 0;
@@ -163,6 +197,9 @@ export function indexRows(index: RowIndex, row: i32, limit: i32, stop: usize, en
       line += <i32>popcnt(feeds);
     }
     last = after;
+    if (!isWide || amidQuotes) continue;
+    block = passMiddle(index, block + 64, end, first, last) - 64;
+    last = lastPassed;
   }
   return row;
 }
