@@ -95,8 +95,10 @@ async function weightFile(label: string, folder: string, location: string): Prom
 
 /** Checks the files without reading them. */
 export async function findExternalWeights(source: ModelSource): Promise<ExternalWeights | undefined> {
-  const { label } = source;
-  const { model } = decodeModelFile(label, source.bytes);
+  const { label, bytes } = source;
+  // A file is named under this key alone, and searching for it is far quicker than decoding a tree ensemble.
+  if (!Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).includes('location')) return undefined;
+  const { model } = decodeModelFile(label, bytes);
   const ends = new Map<string, number>();
   for (const { location, offset, length = 0 } of externalTensors(model).map(placeOf))
     ends.set(location, Math.max(ends.get(location) ?? 0, offset + length));

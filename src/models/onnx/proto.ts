@@ -5,6 +5,7 @@
 
 import protobuf from 'protobufjs/light.js';
 import { InferQLError } from '../../core/errors.js';
+import { type ListItems, listItems } from './list-attribute.js';
 import { ONNX_SCHEMA } from './proto-schema.js';
 
 /** An int64 as protobufjs gives it; `Number()` reads it. */
@@ -179,38 +180,9 @@ export function integerAttribute(node: NodeProto, name: string, fallback: number
   return Number(attributeOf(node, name)?.i ?? fallback);
 }
 
-/** The numbers of an attribute's `floats`, `ints` and `strings`, and the wire type of packed fields and of strings. */
-const [FLOATS, INTS, STRINGS] = [7, 8, 9];
-const DELIMITED = 2;
-
-function readInteger(reader: protobuf.Reader): number {
-  const { buf, pos } = reader;
-  if (buf[pos] < 128 || buf[pos + 1] < 128 || buf[pos + 2] < 128 || buf[pos + 3] < 128) return reader.uint32();
-  return integerOf(reader.int64());
-}
-
-/**
- * The items of a list attribute, or none. protobufjs makes an object of each, which was most of the time that a large tree
- * ensemble took to load.
- */
-function itemsOf(node: NodeProto, name: string): { numbers: number[]; texts: string[] } {
-  const bytes = node.attribute.find((each) => attributeName(each) === name) ?? new Uint8Array(0);
-  const reader = protobuf.Reader.create(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
-  const numbers: number[] = [];
-  const texts: string[] = [];
-  readAttribute(() => {
-    while (reader.pos < reader.len) {
-      const tag = reader.uint32();
-      const field = tag >>> 3;
-      if (field === STRINGS) texts.push(reader.string());
-      else if (field !== FLOATS && field !== INTS) reader.skipType(tag & 7);
-      else {
-        const end = (tag & 7) === DELIMITED ? reader.uint32() + reader.pos : reader.pos + 1;
-        while (reader.pos < end) numbers.push(field === FLOATS ? reader.float() : readInteger(reader));
-      }
-    }
-  });
-  return { numbers, texts };
+function itemsOf(node: NodeProto, name: string): ListItems {
+  const bytes = node.attribute.find((each) => attributeName(each) === name);
+  return readAttribute(() => listItems(bytes ?? new Uint8Array(0)));
 }
 
 /** The length of a list attribute, or 0 when the node has none of that name. */
@@ -241,10 +213,6 @@ export function numbersAttribute(node: NodeProto, name: string): readonly number
     ?.t;
   return tensor ? (numbersOf(tensor) ?? []) : numbers;
 }
-
-/** `Number()` would go through the digits. */
-const integerOf = (value: Int64): number =>
-  typeof value === 'number' ? value : value.high * 2 ** 32 + (value.low >>> 0);
 
 /** ONNX's codes for the element types, by ONNX Runtime's names for them. */
 export const ELEMENT_NAMES: readonly string[] =

@@ -23,6 +23,8 @@ export type Guess = SqlType | undefined;
 /** Numbers that may as well be telephone numbers, addresses or footnotes, unless others in the column are plainer. */
 const DOUBTFUL_NUMBER = /^\(\d+\)$|^\d+-$|^\d+(?: \d+)+$|^\d+(?:\.\d+){3,}$|^\d+(?:,\d\d)+,\d+$/;
 
+/** What the top of a wide file is full of. */
+const NUMBERED_NAME = /^[a-z_]+\d+$/i;
 const PLAIN_NUMBER = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
 
 /** The narrowest type that holds both. */
@@ -169,5 +171,6 @@ export class ColumnSurvey {
 /** The type of one text, however it is spelt. */
 export function guessText(field: string, dialect: Dialect): Guess {
   if (readsByBytes(dialect) && PLAIN_NUMBER.test(field)) return field.includes('.') ? DOUBLE : BIGINT;
+  if (readsByBytes(dialect) && NUMBERED_NAME.test(field)) return STRING;
   return new ColumnSurvey(dialect).add(field).typeWith({});
 }
