@@ -7,7 +7,7 @@ import { Worker } from 'node:worker_threads';
 import { cancelled, type ErrorCode, InferQLError, messageOf } from '../../core/errors.js';
 import { listNames } from '../../core/names.js';
 import { userFunctionsOf } from '../user-functions.js';
-import type { Reply, Request } from './protocol.js';
+import { type Reply, type Request, STARTED } from './protocol.js';
 import { failedReport, type TaskReport } from './task.js';
 
 /** Columns live outside the heap and are freed only by a collection, which a small young generation keeps frequent. */
@@ -30,8 +30,7 @@ function profilerFlags(): string[] {
 export class PoolWorker {
   readonly fragments = new Set<number>();
   readonly exited: Promise<void>;
-  /** So it has finished starting. */
-  hasAnswered = false;
+  hasStarted = false;
   /** The users' functions that it has been given, whose code may end it at any time. */
   readonly #functions = new Set<string>();
   readonly #worker: Worker;
@@ -46,9 +45,9 @@ export class PoolWorker {
       workerData,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     });
-    this.#worker.on('message', ({ taskId, report }: Reply) => {
-      this.hasAnswered = true;
-      this.#settle(taskId, report);
+    this.#worker.on('message', (reply: Reply | typeof STARTED) => {
+      if (reply === STARTED) this.hasStarted = true;
+      else this.#settle(reply.taskId, reply.report);
       onChange();
     });
     this.#worker.on('error', (cause: NodeJS.ErrnoException) => {

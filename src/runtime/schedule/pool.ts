@@ -16,10 +16,12 @@ const MOST_WORKERS_FOR_STAND_IN = 4;
 /** After this long, a fragment's loops have been compiled. */
 const STEADY_MS = 80;
 
+/** Whether a worker is starting, or else whether a fragment has been running for a while. */
+export type Stage = 'starting' | 'started' | 'steady';
+
 /** What a program allows whose process is the engine's alone. */
 export interface ProcessLoan {
-  /** Is told when a fragment has run for a while and no worker is starting, and when that no longer holds. */
-  setSteady(isSteady: boolean): void;
+  enter(stage: Stage): void;
 }
 
 /** A fragment that tasks can be started from, until it is released. */
@@ -47,7 +49,7 @@ export class WorkerPool {
   #ownLoad = 0;
   #nextId = 0;
   #closed = false;
-  #isSteady = false;
+  #stage: Stage = 'starting';
 
   /**
    * `entry` gives the path of the workers' script, and each is given `workerData`. At `size` 0, batch plans use none.
@@ -71,12 +73,11 @@ export class WorkerPool {
     const steadyFrom = performance.now() + STEADY_MS;
     return {
       start: (split) => {
-        if (performance.now() > steadyFrom && this.#workers.every((worker) => worker.hasAnswered))
-          this.#setSteady(true);
+        if (this.#stage === 'started' && performance.now() > steadyFrom) this.#enter('steady');
         return this.#task(fragmentId, fragment, split, workers, standIn);
       },
       release: () => {
-        this.#setSteady(false);
+        if (this.#stage === 'steady') this.#enter('started');
         for (const worker of this.#workers)
           if (worker.fragments.delete(fragmentId)) worker.post({ kind: 'forget', fragmentId });
       },
@@ -179,14 +180,17 @@ export class WorkerPool {
     return this.#startWorker();
   }
 
-  #setSteady(isSteady: boolean): void {
-    if (isSteady !== this.#isSteady) this.loan?.setSteady(isSteady);
-    this.#isSteady = isSteady;
+  #enter(stage: Stage): void {
+    if (stage !== this.#stage) this.loan?.enter(stage);
+    this.#stage = stage;
   }
 
   #startWorker(): PoolWorker {
-    this.#setSteady(false);
-    const started = new PoolWorker(this.entry(), this.workerData, () => this.#dispatch());
+    this.#enter('starting');
+    const started = new PoolWorker(this.entry(), this.workerData, () => {
+      if (this.#stage === 'starting' && this.#workers.every((worker) => worker.hasStarted)) this.#enter('started');
+      this.#dispatch();
+    });
     this.#workers.push(started);
     return started;
   }

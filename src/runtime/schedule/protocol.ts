@@ -26,3 +26,6 @@ export interface Reply {
   readonly taskId: number;
   readonly report: TaskReport;
 }
+
+/** A worker's first message. */
+export const STARTED = 'started';

@@ -4,7 +4,7 @@ import { copyBatch } from '../../core/column-copy.js';
 import { cancelled } from '../../core/errors.js';
 import type { Registry } from '../../core/registry.js';
 import { type LoadableModel, ModelSessions } from '../model-sessions.js';
-import type { Reply, Request } from './protocol.js';
+import { type Reply, type Request, STARTED } from './protocol.js';
 import { FragmentRunner, failedReport, Task } from './task.js';
 
 export function serve(port: MessagePort, registry: Registry): void {
@@ -80,4 +80,5 @@ export function serve(port: MessagePort, registry: Registry): void {
   }
 
   port.on('message', handle);
+  port.postMessage(STARTED);
 }

@@ -18,7 +18,7 @@ async function open(lendsThread) {
   const lines = Array.from({ length: ROWS }, (_, id) => `${id},${id === BAD_ROW ? 'x' : id % 100},"a\nb"\n`);
   const cwd = scratchFolder({ 't.csv': `id,x,note\n${lines.join('')}` });
   writeFileSync(join(cwd, 'm.onnx'), linearModel([2], { bias: 1 }));
-  const loan = lendsThread ? { setSteady: vi.fn() } : undefined;
+  const loan = lendsThread ? { enter: vi.fn() } : undefined;
   const session = new Session({ host: { cwd, warn() {}, async print() {} }, parallelism: 2, loan });
   onTestFinished(() => session.close());
   const run = async (sql, signal = new AbortController().signal) => (await lookUp(session, sql, signal)).rows;
@@ -52,22 +52,26 @@ test('a cancelled query leaves the thread free for the next', async () => {
   expect(await run('SELECT SUM(id) FROM t')).toEqual([[(ROWS * (ROWS - 1)) / 2]]);
 });
 
-test('the process is steady only while a long query runs', async () => {
+test('the process is steady only while a long query runs, and starting before each new worker', async () => {
   const { run, loan } = await open(true);
   await run('SELECT COUNT(*) FROM t');
-  loan.setSteady.mockClear();
+  expect(loan.enter.mock.calls[0]).toEqual(['started']);
+  loan.enter.mockClear();
   let now = performance.now();
   vi.spyOn(performance, 'now').mockImplementation(() => (now += 5));
   await run('SELECT SUM(id) FROM t');
-  expect(loan.setSteady.mock.calls).toEqual([[true], [false]]);
+  expect(loan.enter.mock.calls.flat()).toEqual(['steady', 'started']);
+  await run("SET 'parallelism.default' = '3'");
+  await run('SELECT COUNT(*) FROM t');
+  expect(loan.enter.mock.calls[2]).toEqual(['starting']);
 });
 
-test('V8 knows the steady flags, and takes its code caches again after them', () => {
+test('V8 knows the flags, and takes its code caches again after them', () => {
   const script = `
     import { cachedDataVersionTag as tag } from 'node:v8';
-    import { setSteadyFlags } from './src/cli/steady-flags.ts';
+    import { setFlagsFor } from './src/cli/v8-flags.ts';
     const usual = tag();
-    console.log([true, false].map((isSteady) => (setSteadyFlags(isSteady), tag() === usual)).join());`;
+    console.log(['steady', 'starting'].map((stage) => (setFlagsFor(stage), tag() === usual)).join());`;
   const args = ['--import', 'tsx', '--input-type=module', '-e', script];
   const { stdout, stderr } = spawnSync(process.execPath, args, { cwd: PROJECT_ROOT, encoding: 'utf8' });
   expect([stdout.trim().split(',')[1], stderr]).toEqual(['true', '']);
