@@ -51,6 +51,9 @@ function parseCount(text: string): number {
   return Number(text);
 }
 
+// InferQL sets this for itself, and the peers' ONNX Runtime starts as much sooner with it.
+process.env.ORT_DISABLE_TELEMETRY = '1';
+
 const program = new Command('npm run bench --');
 const names = BENCHMARKS.map(({ name }) => name);
 program

@@ -35,8 +35,7 @@ export function measure({ name, command }: Contender, answer: string): Run {
   const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, NODE_EXTRA_CA_CERTS, ...env } = process.env;
   const report = execFileSync('python3', [join(PROJECT_ROOT, 'bench', 'measure.py'), ...command], {
     cwd: PROJECT_ROOT,
-    // InferQL sets this for itself, and the peers' ONNX Runtime gains as much by it.
-    env: { ...env, ORT_DISABLE_TELEMETRY: '1' },
+    env,
     encoding: 'utf8',
   });
   const run: Run = JSON.parse(report);

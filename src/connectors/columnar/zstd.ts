@@ -1,6 +1,6 @@
 /**
- * Zstandard, by the decoder in `assembly/`. Node 20 has none, and the WebAssembly builds of the reference one read their
- * bits 32 at a time, which takes them twice as long.
+ * Zstandard, by the decoder in `assembly/`. Node 20 has none, and the WebAssembly builds of the reference one are
+ * slower (docs/formats.md).
  */
 import { MARGIN_BYTES, pageKernels } from './page-kernels.js';
 

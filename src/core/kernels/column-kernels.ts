@@ -1,6 +1,6 @@
 /**
- * The thread's instance of `assembly/`. With vectors and no bounds checks, its loops take a third of the time of those in
- * JavaScript, copies included, and V8 compiles them once for all threads.
+ * The thread's instance of `assembly/`. With vectors and no bounds checks, its loops take less time than those in
+ * JavaScript even with the copies, and V8 compiles them once for all threads.
  */
 import { type KernelExports, KernelMemory } from './kernel-memory.js';
 import { MARGIN_VALUES } from './protocol.js';

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { test } from 'vitest';
+import { expect, test } from 'vitest';
 import { expectDemoScores } from '../../support/scores.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { PROJECT_ROOT } from '../../support/test-data.js';
@@ -8,4 +9,14 @@ import { PROJECT_ROOT } from '../../support/test-data.js';
 test("the demo gives scikit-learn's scores from any folder", () => {
   const args = [join(PROJECT_ROOT, 'dist/cli.js'), 'demo', '--format', 'csv'];
   expectDemoScores(execFileSync(process.execPath, args, { cwd: scratchFolder(), encoding: 'utf8', stdio: 'pipe' }));
+});
+
+test("ONNX Runtime keeps no telemetry in the user's folders", () => {
+  const home = scratchFolder();
+  const { ORT_DISABLE_TELEMETRY, XDG_CACHE_HOME, ...env } = process.env;
+  execFileSync(process.execPath, [join(PROJECT_ROOT, 'dist/cli.js'), 'demo'], {
+    env: { ...env, HOME: home },
+    stdio: 'ignore',
+  });
+  expect(readdirSync(home)).toEqual([]);
 });
