@@ -100,6 +100,8 @@ export class WorkerPool {
 
   async close(): Promise<void> {
     this.#closed = true;
+    // The process is left as it was found, which the build needs for the code caches that it then stores.
+    this.#enter('starting');
     await Promise.all(this.#workers.map((worker) => worker.leave()));
   }
 
@@ -188,7 +190,8 @@ export class WorkerPool {
   #startWorker(): PoolWorker {
     this.#enter('starting');
     const started = new PoolWorker(this.entry(), this.workerData, () => {
-      if (this.#stage === 'starting' && this.#workers.every((worker) => worker.hasStarted)) this.#enter('started');
+      const haveStarted = !this.#closed && this.#workers.every((worker) => worker.hasStarted);
+      if (this.#stage === 'starting' && haveStarted) this.#enter('started');
       this.#dispatch();
     });
     this.#workers.push(started);

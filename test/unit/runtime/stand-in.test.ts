@@ -76,3 +76,12 @@ test('V8 knows the flags, and takes its code caches again after them', () => {
   const { stdout, stderr } = spawnSync(process.execPath, args, { cwd: PROJECT_ROOT, encoding: 'utf8' });
   expect([stdout.trim().split(',')[1], stderr]).toEqual(['true', '']);
 });
+
+test.each(['cli', 'worker'])('V8 accepts the code cache that the build made for the %s', (entry) => {
+  const script = `
+    const { readdirSync, readFileSync } = require('node:fs');
+    const name = readdirSync('dist').find((file) => /^engine-\\w+\\.cjs$/.test(file)).slice(0, -4);
+    const cachedData = readFileSync('dist/' + name + '.${entry}.cache');
+    console.log(new (require('node:vm').Script)(readFileSync('dist/' + name + '.cjs', 'latin1'), { cachedData }).cachedDataRejected);`;
+  expect(spawnSync(process.execPath, ['-e', script], { cwd: PROJECT_ROOT, encoding: 'utf8' }).stdout).toBe('false\n');
+});
