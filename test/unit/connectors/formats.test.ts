@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createEngine } from '../../../src/api/index.js';
+import { fileError } from '../../../src/connectors/filesystem/columnar/file-bytes.js';
 import { HybridReader } from '../../../src/connectors/filesystem/parquet/hybrid.js';
 import { JsonDecoder } from '../../../src/connectors/json/decoder.js';
 import { messageEncoder } from '../../../src/connectors/kafka/formats.js';
@@ -384,4 +385,16 @@ test("Parquet's bit-packed values are read at every width, in pieces of any size
       expect(reader.most).toBe(Math.max(0, ...values.slice(0, at)));
     }
   }
+});
+
+test("a decoder's stumble over missing metadata is not quoted", () => {
+  const error = fileError(
+    new TypeError("Cannot read properties of undefined (reading 'map')"),
+    { name: 't.parquet' },
+    'Parquet',
+  );
+  expect(error).toMatchObject({
+    code: 'BAD_DATA',
+    reason: "'t.parquet' is not a sound Parquet file: its metadata is damaged.",
+  });
 });

@@ -38,7 +38,9 @@ export function fileError(error: unknown, { name }: DataFile, format: string): u
       : new InferQLError(error.code, `${name}: ${error.reason}`, { hint: error.hint, location });
   }
   if (!(error instanceof Error)) return error;
-  return new InferQLError('BAD_DATA', `'${name}' is not a sound ${format} file: ${messageOf(error)}.`, {
+  // A field that is missing or of another type trips a decoder, whose message then speaks of its own code.
+  const fault = error instanceof TypeError ? 'its metadata is damaged' : messageOf(error);
+  return new InferQLError('BAD_DATA', `'${name}' is not a sound ${format} file: ${fault}.`, {
     hint: "If it was cut short or damaged, copy or write it again; if it has another format, set 'format'.",
     location,
     cause: error,
