@@ -1,5 +1,5 @@
 /** A model that reads 10 of 200 columns, under a selective predicate, with the model-aware optimizer on and off. */
-import { appendFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, linkSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { classicNode, Dice, randomTree, type Tree } from '../../test/support/forests.js';
 import { buildModel } from '../../test/support/onnx-builder.js';
@@ -40,27 +40,38 @@ function write(folder: string, copies: number): void {
   for (let copy = 0; copy < copies; copy++) appendFileSync(join(folder, 'rows.csv'), text);
 }
 
-export function raceWide(copies: number, rounds: number): Target[] {
+/** With several `files`, the table is that many links to one file. */
+export function raceWide(copies: number, rounds: number, files = 1): Target[] {
   const folder = cachedFile(`wide-x${copies}`, (path) => write(path, copies));
+  const table = cachedFile(`wide-x${copies}-in-${files}-links`, (path) => {
+    mkdirSync(path);
+    for (let file = 0; file < files; file++) linkSync(join(folder, 'rows.csv'), join(path, `${file}.csv`));
+  });
   const contender = (aware: boolean): Contender => ({
     name: aware ? 'Model-aware' : 'Switched off',
     command: inferql(
       ...['--format', 'csv', '-e'],
       `SET 'optimizer.model-aware' = '${aware}';
-       CREATE TABLE wide WITH (connector = 'filesystem', path = '${join(folder, 'rows.csv')}');
+       CREATE TABLE wide WITH (connector = 'filesystem', path = '${table}');
        CREATE MODEL m WITH (provider = 'onnx', path = '${join(folder, 'model.onnx')}');
        SELECT CAST(SUM(CAST(PREDICT(m, ${NAMES}) AS DOUBLE)) AS BIGINT) FROM wide WHERE c0 > ${LEAST_FIRST_VALUE}`,
     ),
   });
-  const answer = readFileSync(join(folder, 'answer'), 'utf8');
+  const answer = String(files * Number(readFileSync(join(folder, 'answer'), 'utf8')));
   const [aware, plain] = race([contender(true), contender(false)], { rounds, answer });
   return [
-    { figure: 'Time switched off / model-aware', measured: timeRatio(plain, aware), bound: 'at least', limit: 3 },
+    {
+      figure: `Time switched off / model-aware, ${(files * copies * ROWS_PER_COPY) / 1e6} million rows`,
+      measured: timeRatio(plain, aware),
+      bound: 'at least',
+      limit: 3,
+    },
   ];
 }
 
 export const wide: Benchmark = {
   name: 'wide',
-  summary: 'a model that reads 10 of 200 columns, on the 5% of a million CSV rows that pass a filter',
-  run: async ({ rounds }) => raceWide(100, rounds),
+  summary: 'a model that reads 10 of 200 columns, on the 5% of CSV rows that pass a filter',
+  // Start-up and reading the model take as long either way, and weigh less on the larger table.
+  run: async ({ rounds }) => [1, 5].flatMap((files) => raceWide(100, rounds, files)),
 };
