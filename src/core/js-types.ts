@@ -36,7 +36,7 @@ export function widenType(known: SqlType, value: unknown, open = false, depth = 
   const fresh = known.kind === 'null';
   const scalar = scalarType(value, open);
   if (scalar) {
-    const common = scalar === known ? known : commonType(known, scalar);
+    const common = fresh || scalar === known ? scalar : commonType(known, scalar);
     if (common) return common;
   } else if (Array.isArray(value) || types.isTypedArray(value)) {
     if (fresh || known.kind === 'array') {
@@ -62,7 +62,7 @@ export function widenType(known: SqlType, value: unknown, open = false, depth = 
   throw new Misfit(`${showJs(value)} does not go with the ${typeName(known)} values before it`);
 }
 
-export function scalarType(value: unknown, open: boolean): SqlType | undefined {
+function scalarType(value: unknown, open: boolean): SqlType | undefined {
   switch (typeof value) {
     case 'number':
       if (open || !Number.isSafeInteger(value)) return DOUBLE;

@@ -3,7 +3,7 @@
 import { InferQLError } from '../../core/errors.js';
 import type { Constant } from '../../core/function.js';
 import { invalidArgument, isRecord } from '../../core/js-arguments.js';
-import { scalarType, widenType } from '../../core/js-types.js';
+import { widenType } from '../../core/js-types.js';
 import { fromJs, Misfit } from '../../core/js-values.js';
 import { suggestName } from '../../core/names.js';
 import type { Span } from '../../core/span.js';
@@ -70,7 +70,7 @@ const readers = new WeakMap<SqlType, (value: unknown) => Value>();
 /** `what` gives such as "parameter 1". */
 export function constantOf(what: () => string, value: unknown): Constant {
   try {
-    const type = scalarType(value, false) ?? widenType(NULL, value);
+    const type = widenType(NULL, value);
     let read = readers.get(type);
     if (!read) {
       read = fromJs(type);

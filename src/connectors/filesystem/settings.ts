@@ -74,6 +74,7 @@ export async function readSettings(request: TableRequest, given: Host): Promise<
     schema?.filter(({ name }) => !partitionedBy?.includes(name)),
     extension,
   );
+  const splitBytes = sizeOption(options, 'source.split-size');
   return {
     host,
     request,
@@ -85,8 +86,8 @@ export async function readSettings(request: TableRequest, given: Host): Promise<
     text: isText ? new PlainFiles(readTextOptions(options, codec.quote ?? -1, host)) : undefined,
     samplesAll: options.string(`${format}.sample-size`)?.toLowerCase() === 'all',
     partitions: new Partitions(options, location, partitionedBy),
-    splitBytes: sizeOption(options, 'source.split-size') ?? SPLIT_BYTES,
-    splitStated: sizeOption(options, 'source.split-size') !== undefined,
+    splitBytes: splitBytes ?? SPLIT_BYTES,
+    splitStated: splitBytes !== undefined,
     watching: readWatching(options, location),
     rolling: readRolling(options),
   };

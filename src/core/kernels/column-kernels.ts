@@ -3,7 +3,6 @@
  * JavaScript even with the copies, and V8 compiles them once for all threads.
  */
 import { type KernelExports, KernelMemory } from './kernel-memory.js';
-import { MARGIN_VALUES } from './protocol.js';
 
 /** The exports of `assembly/index.ts`, which describes them. */
 interface ColumnKernels extends KernelExports {
@@ -23,8 +22,8 @@ interface ColumnKernels extends KernelExports {
   ): void;
 }
 
-/** Room for the margin of any array. */
-export const MARGIN_BYTES = 8 * MARGIN_VALUES;
+/** Kernels take whole vectors, so an array must be followed by this much room, which they may overwrite. */
+export const MARGIN_BYTES = 128;
 
 let memory: KernelMemory<ColumnKernels> | undefined;
 

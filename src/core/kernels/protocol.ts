@@ -45,5 +45,3 @@ export enum Cell {
 
 /** A power of two. */
 export const MOST_TABLE_ENTRIES = 256;
-/** Kernels take whole vectors, so an array must be followed by room for this many values, which they may overwrite. */
-export const MARGIN_VALUES = 16;

@@ -208,10 +208,11 @@ export function integersAttribute(node: NodeProto, name: string): number[] | und
 
 /** A list of numbers, whether it is written as integers, as floats or as a tensor. An absent one is empty. */
 export function numbersAttribute(node: NodeProto, name: string): readonly number[] {
-  const { numbers } = itemsOf(node, name);
-  const tensor = (attributeOf(node, `${name}_as_tensor`) ?? (numbers.length > 0 ? undefined : attributeOf(node, name)))
-    ?.t;
-  return tensor ? (numbersOf(tensor) ?? []) : numbers;
+  const asTensor = attributeOf(node, `${name}_as_tensor`);
+  const numbers = asTensor ? [] : itemsOf(node, name).numbers;
+  if (numbers.length > 0) return numbers;
+  const tensor = (asTensor ?? attributeOf(node, name))?.t;
+  return (tensor && numbersOf(tensor)) ?? [];
 }
 
 /** ONNX's codes for the element types, by ONNX Runtime's names for them. */

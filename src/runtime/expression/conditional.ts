@@ -72,16 +72,9 @@ export interface Piece {
 /** One column from pieces; a row that none covers is NULL. */
 export function assemble(type: SqlType, length: number, pieces: readonly Piece[]): Column {
   if (pieces.length === 1 && pieces[0].rows.length === length) return pieces[0].column;
-  const [only] = pieces;
   const array = fixedArrayOf(type);
-  if (array && pieces.length === 1 && only.column.layout === 'fixed') {
-    const { rows, column } = only;
-    const values = new array(length);
-    const validity = new Uint8Array(length);
-    scatter(column.values, rows, values);
-    scatter(column.validity ?? new Uint8Array(rows.length).fill(1), rows, validity);
-    return fixedColumn(type, values, validity);
-  }
+  if (array && pieces.length > 0 && pieces.every(({ column }) => column.layout === 'fixed'))
+    return overlay(type, fixedColumn(type, new array(length), new Uint8Array(length)), pieces);
   const covered = pieces.reduce((sum, piece) => sum + piece.rows.length, 0);
   const sources = new Int32Array(length).fill(covered);
   let at = 0;
